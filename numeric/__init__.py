@@ -1,0 +1,1 @@
+"""Numbers: number systems, chain solvers and the kernel of each family. Internal to closedform."""

@@ -1,0 +1,75 @@
+"""Everything that closedform raises or warns of. It sits on the lowest floor so that kernels share it."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class ClosedformError(Exception):
+    """The base of every error of the package."""
+
+
+class InputError(ClosedformError, ValueError):
+    """A value that cannot be used. The message names it and says what would work."""
+
+
+class UnstableError(InputError):
+    """The queue grows without bound, so it has no stationary distribution."""
+
+
+class LimitError(InputError):
+    """A request is past a documented limit."""
+
+
+class UnknownNameError(InputError, KeyError, AttributeError):
+    """A misspelt model, parameter, measure or formula."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+
+    def __str__(self) -> str:  # KeyError would quote the message.
+        return str(self.args[0])
+
+
+class ModelError(InputError):
+    """The transition rules do not describe a chain that can be solved."""
+
+
+class PrecisionError(ClosedformError, ArithmeticError):
+    """The digits asked for could not be reached."""
+
+
+class ProofError(ClosedformError):
+    """A stated formula does not satisfy the equation that it should solve."""
+
+
+class MissingToolError(ClosedformError, ImportError):
+    """An optional package or an outside program is needed and absent."""
+
+
+class AccuracyWarning(UserWarning):
+    """The value just read is not right to all of its digits, for the reason given."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
+    """The error for a name that is not among `known`, with the nearest one."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    guess = f"did you mean {close[0]!r}? Choose" if close else "choose"
+    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    return UnknownNameError(f"unknown {kind} {name!r}; {guess} from: {listed}")
+
+
+def install_command(extra: str) -> str:
+    return f'pip install ".[{extra}]" in the closedform source folder'
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import a module that comes with an optional extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise MissingToolError(
+            f"this needs {module.partition('.')[0]}, from the {extra!r} extra: run {install_command(extra)}"
+        ) from None

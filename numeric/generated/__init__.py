@@ -1,0 +1,1 @@
+"""Kernels printed from the symbolic steps. Each names the command that rewrites it."""

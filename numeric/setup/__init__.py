@@ -1,0 +1,1 @@
+"""The numeric route for M/M/c/Setup."""

@@ -1,0 +1,131 @@
+"""State probabilities of M/M/c/Setup, and the distribution of its number of jobs.
+
+Up to a moderate level, the kernel is simply run with more levels held one by one. Far out, where a heavy
+load puts its quantiles, powers of R are cheaper; those are taken in ball arithmetic.
+"""
+
+from functools import cached_property
+from typing import Any
+
+from numeric.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
+from numeric.errors import LimitError
+from numeric.setup.kernel import NO_EXPONENT, add
+from numeric.setup.sweep import Queue, Sweep, kernel_roots
+from numeric.triangular import Level, rate_matrix
+
+MAX_POWER_SERVERS = 300
+MAX_CELLS = 2_000_000_000
+MAX_LEVELS = 2_000_000
+
+
+class SetupDistribution:
+    def __init__(self, queue: Queue, arithmetic: Arithmetic) -> None:
+        self.queue, self.arithmetic = queue, arithmetic
+        self._sweep: Sweep | None = None
+        self._phase: tuple[int, Sweep] | None = None
+
+    def _is_far(self, jobs: int) -> bool:
+        c = self.queue.servers
+        if c <= MAX_POWER_SERVERS:
+            return jobs > 2000 + 20 * c
+        if jobs > (limit := min(MAX_LEVELS, MAX_CELLS // c)):
+            raise LimitError(
+                f"jobs = {jobs} is too far out: with more than {MAX_POWER_SERVERS} servers the distribution "
+                f"is limited, here to {limit} jobs"
+            )
+        return False
+
+    def _top(self, jobs: int) -> int:
+        """A top above `jobs`, with room to spare so that a rising series of questions is cheap."""
+        c = self.queue.servers
+        return c + max(2 * (jobs + 1 - c), 16)
+
+    def _reaching(self, jobs: int) -> Sweep:
+        if self._sweep is None or self._sweep.top <= jobs:
+            self._sweep = Sweep(self.queue, self._top(jobs), self.arithmetic)
+        return self._sweep
+
+    def _sum(self, sweep: Sweep, weights: list[Number], units: list[int]) -> Number:
+        total, total_units = self.arithmetic.number(0), NO_EXPONENT
+        for weight, own in zip(weights, units, strict=True):
+            total, total_units = add(total, total_units, weight, own, sweep.wide)
+        return sweep.probability(total, total_units)
+
+    def state(self, state: tuple[int, int]) -> Number:
+        active, jobs = state
+        if not 0 <= active <= min(jobs, self.queue.servers):
+            return self.arithmetic.number(0)
+        if self._is_far(jobs):
+            return self._far(jobs)[0, active]
+        if self._phase is None or self._phase[0] != active or self._phase[1].top <= jobs:
+            self._phase = active, Sweep(self.queue, self._top(jobs), self.arithmetic, keep_phase=active)
+        sweep = self._phase[1]
+        return sweep.probability(sweep.kept[0][jobs], sweep.kept[1][jobs])
+
+    def mass(self, jobs: int) -> Number:
+        if self._is_far(jobs):
+            return sum(self._far(jobs).entries())
+        sweep = self._reaching(jobs)
+        return sweep.probability(sweep.level[jobs], sweep.level_units[jobs])
+
+    def head(self, jobs: int) -> Number:
+        if self._is_far(jobs):
+            return 1 - self.tail(jobs)
+        sweep = self._reaching(jobs)
+        return self._sum(sweep, sweep.level[: jobs + 1], sweep.level_units[: jobs + 1])
+
+    def tail(self, jobs: int) -> Number:
+        if self._is_far(jobs):
+            return (self._far(jobs + 1) * self._geometric_sums)[0, 0]
+        sweep = self._reaching(jobs)
+        weights = sweep.level[jobs + 1 :] + sweep.moments[0]
+        return self._sum(sweep, weights, sweep.level_units[jobs + 1 :] + sweep.moment_units)
+
+    @cached_property
+    def _powers(self) -> list[Any]:
+        """R, R², R⁴, …, extended as needed."""
+        if self.arithmetic is FLOATS:  # Rounding R would cost a digit for each power of ten in the level.
+            raise NeedsBalls
+        from flint import arb_mat
+
+        (arrival, setup), (gap, _, deficit) = kernel_roots(self.queue, self.arithmetic)
+        c = self.queue.servers
+        phases = range(c + 1)
+        level = Level(
+            c + 1,
+            up={(i, i): arrival for i in phases},
+            local={(i, i + 1): (c - i) * setup for i in range(c)},
+            down={(i, i): i for i in phases},
+        )
+        r = rate_matrix(
+            level,
+            [1 / (1 + g) for g in gap],
+            lambda i, j: arrival * (1 + gap[j]) * (gap[i] + deficit[j]) / (1 + gap[i]),
+        )
+        return [arb_mat([[r.get((i, j), 0) for j in phases] for i in phases])]
+
+    @cached_property
+    def _geometric_sums(self) -> Any:
+        """(I − R)⁻¹·1, by back substitution."""
+        r, size = self._powers[0], self.queue.servers + 1
+        sums: list[Number] = [0] * size
+        for i in reversed(range(size)):
+            sums[i] = (1 + sum(r[i, j] * sums[j] for j in range(i + 1, size))) / (1 - r[i, i])
+        return type(r)(size, 1, sums)
+
+    @cached_property
+    def _first_level(self) -> Any:
+        """The probabilities at level c, as a row."""
+        powers, c = self._powers, self.queue.servers
+        at, above = Sweep(self.queue, c, self.arithmetic), Sweep(self.queue, c + 1, self.arithmetic)
+        row = [(a - b) / at.total for a, b in zip(at.moments[0], above.moments[0], strict=True)]
+        return type(powers[0])(1, c + 1, row)
+
+    def _far(self, jobs: int) -> Any:
+        row, powers, height = self._first_level, self._powers, jobs - self.queue.servers
+        for bit in range(height.bit_length()):
+            if bit == len(powers):
+                powers.append(powers[-1] * powers[-1])
+            if height >> bit & 1:
+                row = row * powers[bit]
+        return row
