@@ -1,0 +1,1 @@
+"""The threshold queue with hysteresis: its rules, and solvers for the exact and the bound models."""

@@ -1,0 +1,81 @@
+"""The matrix-geometric tail of the last level: π at top + h jobs is π_top·Rʰ, over the active servers.
+
+Phase i has i + 1 active servers. Its kernel λx² − (λ + s + a)x + s, with departure rate s and activation rate
+a, has roots z ≤ 1 < ẑ. The gap ẑ − 1 and the deficit 1 − z are found directly, so that 1 − r_ii and the
+divisors of the triangular recursion are sums.
+"""
+
+from collections.abc import Sequence
+
+from numeric.arithmetic import Number
+from numeric.hysteresis.strip import Rates
+from numeric.triangular import Level, Matrix, product, rate_matrix
+
+# Above this, what underflows on the way to an entry of R is below its rounding error.
+SMALLEST_ENTRY = 1e-180
+
+
+class Tail:
+    def __init__(self, rates: Rates) -> None:
+        self.rates, policy = rates, rates.policy
+        self.size = servers = policy.servers
+        busy = [policy.capacity(active, servers) for active in range(1, servers + 1)]
+        self.services = [rates.work[count] for count in busy]
+        self.activations = [(servers - active) * rates.setup for active in range(1, servers + 1)]
+        self.gaps = [self._gap(phase, count) for phase, count in enumerate(busy)]
+        self.deficits = [
+            a / (rates.arrival * gap) for a, gap in zip(self.activations, self.gaps, strict=True)
+        ]
+        self.rate_matrix = self._rate_matrix([1 / (1 + gap) for gap in self.gaps])
+        if rates.floats and min(self.rate_matrix.values()) < SMALLEST_ENTRY:
+            self.rate_matrix = self._rate_matrix([rates.one / (1 + gap) for gap in self.gaps])
+
+    def _gap(self, phase: int, busy: int) -> Number:
+        """The positive root of λg² − (s + a − λ)g − a, by the branch that does not cancel."""
+        rates = self.rates
+        exact_drift = (
+            rates.policy.work(busy) + (self.size - 1 - phase) * rates.exact_setup - rates.exact_arrival
+        )
+        drift, activation = rates.arithmetic.number(abs(exact_drift)), self.activations[phase]
+        larger = drift + rates.arithmetic.sqrt(drift * drift + 4 * rates.arrival * activation)
+        return larger / (2 * rates.arrival) if exact_drift >= 0 else 2 * activation / larger
+
+    def _rate_matrix(self, diagonal: list[Number]) -> Matrix:
+        arrival, gaps, phases = self.rates.arrival, self.gaps, range(self.size)
+        level = Level(
+            self.size,
+            up={(i, i): arrival for i in phases},
+            local={(i, i + 1): self.activations[i] for i in phases[:-1]},
+            down={(i, i): self.services[i] for i in phases},
+        )
+        return rate_matrix(
+            level,
+            diagonal,
+            lambda i, j: arrival * (1 + gaps[j]) * (gaps[i] + self.deficits[j]) / (1 + gaps[i]),
+        )
+
+    def send_back(self, phase: int, weight: Number, returning: list[Number]) -> None:
+        """Add the flows that leave the top in `phase`, which has `weight`, and return in a later phase."""
+        for later in range(phase + 1, self.size):
+            returning[later] += weight * self.rate_matrix[phase, later] * self.services[later]
+
+    def beyond(self, row: Sequence[Number]) -> list[Number]:
+        """row·(R + R² + …), by substitution."""
+        sums: list[Number] = []
+        through: list[Number] = []
+        for j, gap in enumerate(self.gaps):
+            fed = sum(through[i] * self.rate_matrix[i, j] for i in range(j))
+            sums.append((row[j] + fed * (1 + gap)) / gap)
+            through.append(row[j] + sums[j])
+        return sums
+
+    def raised(self, row: Sequence[Number], height: int) -> list[Number]:
+        """row·R^height: step by step, or by repeated squaring where that is less work."""
+        found: Matrix = {(0, j): value for j, value in enumerate(row)}
+        power = {place: self.rates.one * value for place, value in self.rate_matrix.items()}
+        while height:
+            if height & 1 or height < self.size:
+                found, height = product(found, power), height - 1
+            else:
+                power, height = product(power, power), height >> 1
+        return [found[0, j] for j in range(self.size)]
