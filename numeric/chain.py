@@ -53,6 +53,8 @@ class Tail:
     up: Block
     local: Block
     down: Block
+    proved: bool = True
+    """False if the rules could not be traced, so that they are known to repeat only at sample levels."""
 
     def place(self, state: State) -> tuple[int, int] | None:
         """(levels above the top, phase) for a state at or above the top; None if it is no such state."""
