@@ -10,7 +10,7 @@ from typing import TypeVar
 from flint import arb, ctx, fmpq
 
 from numeric.arithmetic import Arithmetic, Number
-from numeric.errors import PrecisionError
+from numeric.errors import InputError, PrecisionError
 
 GUARD_DIGITS = 5
 DOUBLINGS = 7
@@ -25,6 +25,13 @@ class Rationals(Arithmetic):
 
     def number(self, value: Fraction | int) -> fmpq:
         return fmpq(value.numerator, value.denominator)
+
+    def sqrt(self, value: fmpq) -> fmpq:
+        if value < 0 or not (value.p.is_square() and value.q.is_square()):
+            raise InputError(
+                "the measures here involve square roots, so no fraction is exact; ask for digits"
+            )
+        return fmpq(value.p.isqrt(), value.q.isqrt())
 
 
 RATIONALS = Rationals()
@@ -74,7 +81,9 @@ def enclose(compute: Callable[[Balls], Mapping[Key, Number]], digits: int) -> di
             loose = [name for name, ball in values.items() if not is_accurate(ball, digits)]
             if not loose:
                 return values
-            lost = [n for n in loose if not (values[n].contains(0) and values[n].rad() < arb((1, -bits // 2)))]
+            lost = [
+                n for n in loose if not (values[n].contains(0) and values[n].rad() < arb((1, -bits // 2)))
+            ]
     if lost:
         raise PrecisionError(
             f"{lost[0]} did not reach {digits} digits at {bits} bits of working precision; "

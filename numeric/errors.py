@@ -36,6 +36,10 @@ class ModelError(InputError):
     """The transition rules do not describe a chain that can be solved."""
 
 
+class NoClosedFormError(InputError):
+    """The model can be solved, but there is no formula for it here."""
+
+
 class PrecisionError(ClosedformError, ArithmeticError):
     """The digits asked for could not be reached."""
 

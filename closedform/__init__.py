@@ -1,0 +1,41 @@
+"""Queueing formulas, derived symbolically, checked at high precision, and exported as LaTeX and code."""
+
+import importlib
+from typing import Any
+
+from closedform.models import REGISTRY
+
+# Names are imported on first use, so that a float64 solve never loads SymPy.
+_HOMES = {
+    "closedform.model": ["Model"],
+    "closedform.derivation": ["Derivation"],
+    "closedform.solution": ["Solution"],
+    "closedform.core.parameters": ["Rate", "Amount", "Probability", "Count", "ListOf", "Choice"],
+    "closedform.core.findings": ["Check", "Report"],
+    "closedform.verification.bounds": ["Bound", "Bounds"],
+    "closedform.export.tables": ["latex_table"],
+    "numeric.errors": [
+        "ClosedformError",
+        "InputError",
+        "UnstableError",
+        "LimitError",
+        "NoClosedFormError",
+        "ModelError",
+        "PrecisionError",
+        "MissingToolError",
+        "AccuracyWarning",
+    ],
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
+_HOME_OF |= {name: f"closedform.models.{family}" for family, name in REGISTRY.values()}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'closedform' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOME_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

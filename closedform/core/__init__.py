@@ -1,0 +1,1 @@
+"""Parameters, rules, steps and findings: what every higher floor speaks in."""

@@ -1,0 +1,211 @@
+"""Parameter declarations. Validation, command-line options, help and JSON all follow from them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from numeric.errors import InputError, LimitError, unknown
+from numeric.exact import Exact, exact, written
+
+LEFT_OUT: Any = type("LeftOut", (), {"__repr__": lambda self: "LEFT_OUT"})()
+"""The default of a parameter that has none. `default=None` makes a parameter optional instead."""
+
+CUSTOMARY_SYMBOLS = {"arrival_rate": "lambda", "service_rate": "mu", "setup_rate": "alpha"}
+_SYMBOL_NAME = re.compile(r"[^\W\d]\w{0,39}")
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether a value holds a SymPy symbol. Asking does not import SymPy."""
+    return bool(getattr(value, "free_symbols", None))
+
+
+def shown(value: Any) -> str:
+    """A user's value, short and on one line, for an error message."""
+    try:
+        text = repr(value) if isinstance(value, str) else str(value)
+    except ValueError:  # Python refuses to print very long integers.
+        text = "a very long number"
+    text = " ".join(text.split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+class Parameter:
+    """One parameter of a model. Reading it from a model gives the exact value, or a symbol if left out."""
+
+    metavar = "NUMBER"
+    assumptions: Mapping[str, bool] = {}
+    """What SymPy may assume of the symbol. Empty if the parameter cannot be a symbol."""
+
+    def __init__(self, help: str = "", *, symbol: str | None = None, default: Any = LEFT_OUT) -> None:
+        self.help, self.default, self.symbol, self.name = help, default, symbol, ""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+        self.symbol = self.symbol or CUSTOMARY_SYMBOLS.get(name, name)
+
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        if model is None:
+            return self
+        return model._given[self.name] if self.name in model._given else model.symbols[self.name]
+
+    def __set__(self, model: Any, value: Any) -> None:
+        raise InputError(f"a model cannot be changed; make another with replace({self.name}=...)")
+
+    def refuse(self, value: Any, reason: object, error: type[InputError] = InputError) -> InputError:
+        return error(f"{self.name} = {shown(value)} {reason}")
+
+    def read(self, value: Any) -> Any:
+        """The exact value, or a user's own symbol."""
+        if is_symbolic(value):
+            if self.assumptions and value.is_Symbol and _SYMBOL_NAME.fullmatch(value.name):
+                return value
+            other = " or one symbol with a plain name" if self.assumptions else ""
+            raise self.refuse(value, f"is not a number{other}")
+        try:
+            return self.convert(value)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise self.refuse(value, error) from None
+
+    def convert(self, value: Any) -> Any:
+        """Raises a ValueError that completes the sentence "name = value ..."."""
+        raise NotImplementedError
+
+    def text(self, value: Any) -> str:
+        """The value as the command line takes it."""
+        return written(value) if isinstance(value, Fraction) else str(value)
+
+    def json(self, value: Any, exactly: bool) -> Any:
+        if isinstance(value, Fraction):
+            return (
+                self.text(value) if exactly or (value and not 1e-300 < abs(value) < 1e300) else float(value)
+            )
+        return value
+
+
+class Rate(Parameter):
+    """A positive number."""
+
+    assumptions: Mapping[str, bool] = {"positive": True}
+
+    def convert(self, value: Any) -> Exact:
+        if (number := exact(value)) <= 0:
+            raise ValueError("is not positive; give a number above 0")
+        return Exact(number)
+
+
+class Amount(Rate):
+    """A number that may be zero, such as a price."""
+
+    def convert(self, value: Any) -> Exact:
+        if (number := exact(value)) < 0:
+            raise ValueError("is negative; give 0 or more")
+        return Exact(number)
+
+
+class Probability(Rate):
+    """A number from 0 to 1."""
+
+    def convert(self, value: Any) -> Exact:
+        if not 0 <= (number := exact(value)) <= 1:
+            raise ValueError("is not a probability; give a number from 0 to 1")
+        return Exact(number)
+
+
+class Count(Parameter):
+    """A whole number. It must be given, unless it is declared with a `symbol`."""
+
+    metavar = "N"
+
+    def __init__(
+        self,
+        help: str = "",
+        *,
+        minimum: int = 1,
+        maximum: int = 10**9,
+        symbol: str | None = None,
+        default: Any = LEFT_OUT,
+    ) -> None:
+        super().__init__(help, symbol=symbol, default=default)
+        self.minimum, self.maximum = minimum, maximum
+        if symbol:
+            self.assumptions = {"integer": True, "positive" if minimum > 0 else "nonnegative": True}
+
+    def convert(self, value: Any) -> int:
+        number = exact(value)
+        if number.denominator != 1 or number < self.minimum:
+            raise ValueError(f"is not a whole number of at least {self.minimum}")
+        if number > self.maximum:
+            raise self.refuse(value, f"is past the limit of {self.maximum}", LimitError)
+        return int(number)
+
+
+class ListOf(Parameter):
+    """Numbers of one kind: a sequence, or text such as 25,50,75. The value is a tuple."""
+
+    metavar = "A,B,..."
+
+    def __init__(
+        self, entry: Parameter, help: str = "", *, longest: int = 1000, default: Any = LEFT_OUT
+    ) -> None:
+        super().__init__(help, default=default)
+        self.entry, self.longest = entry, longest
+
+    def convert(self, value: Any) -> tuple[Any, ...]:
+        if isinstance(value, str):
+            value = value.split(",") if value.strip() else []
+        if not isinstance(value, Iterable) or getattr(value, "shape", None) == ():
+            value = [value]
+        entries = []
+        for place, item in enumerate(value, 1):
+            if place > self.longest:
+                raise LimitError(f"{self.name} has more entries than the limit of {self.longest}")
+            try:
+                entries.append(self.entry.convert(item))
+            except ValueError as error:
+                if isinstance(error, LimitError):
+                    raise LimitError(f"entry {place} of {self.name}{error}") from None
+                raise InputError(f"entry {place} of {self.name} = {shown(item)} {error}") from None
+        return tuple(entries)
+
+    def text(self, value: Any) -> str:
+        return ",".join(self.entry.text(item) for item in value)
+
+    def json(self, value: Any, exactly: bool) -> Any:
+        return [self.entry.json(item, exactly) for item in value]
+
+
+class Choice(Parameter):
+    """One of a few words. The first is the default."""
+
+    def __init__(self, choices: Iterable[str], help: str = "") -> None:
+        self.choices = tuple(choices)
+        super().__init__(help, default=self.choices[0])
+        self.metavar = "|".join(self.choices)
+
+    def convert(self, value: Any) -> str:
+        if not isinstance(value, str) or value not in self.choices:
+            raise unknown(self.name, value, self.choices)
+        return value
+
+
+def read_as(name: str, kind: Parameter, value: Any) -> Any:
+    """Check an argument that is no model's parameter, with the same rules and messages."""
+    kind.name = name
+    if is_symbolic(value):
+        raise kind.refuse(value, "is not a number")
+    return kind.read(value)
+
+
+MAX_DIGITS = 10_000
+
+
+def read_digits(digits: Any) -> int:
+    return int(read_as("digits", Count(maximum=MAX_DIGITS), digits))
+
+
+def option(name: str) -> str:
+    """The command-line option of a parameter."""
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,1 @@
+"""Printers: a derivation as LaTeX, text, Markdown or code."""

@@ -1,0 +1,1 @@
+"""Symbolic techniques. They know steps and chains, and no particular model."""

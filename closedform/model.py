@@ -1,0 +1,326 @@
+"""The base class of every model, built in or a user's own."""
+
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from closedform.core.commands import Command
+from closedform.core.parameters import (
+    CUSTOMARY_SYMBOLS,
+    LEFT_OUT,
+    Count,
+    Parameter,
+    Rate,
+    is_symbolic,
+    option,
+    read_as,
+    read_digits,
+    shown,
+)
+from closedform.core.rules import build_chain, exact_or_symbolic, levels_of
+from closedform.solution import Solution
+from numeric.arithmetic import Arithmetic, Lifted, Number, lowered
+from numeric.chain import Chain, Distribution, Levels, State
+from numeric.errors import InputError, ModelError, unknown
+
+if TYPE_CHECKING:
+    from closedform.core.findings import Check, Report
+    from closedform.core.steps import Sheet
+    from closedform.derivation import Derivation
+    from closedform.verification.bounds import BoundModel, Bounds
+    from numeric.balls import Balls
+
+DEFAULT_DIGITS = 30
+
+
+class Model:
+    """A continuous-time Markov chain: parameters, a start state, transition rules and rewards.
+
+    A subclass declares its parameters as class attributes, and defines `start`, `transitions` and `rewards`.
+    If one coordinate is unbounded, `level` names it, and the rules of every level above `repeats_from` must
+    be the same. Methods with a leading underscore are the hooks by which built-in models bring faster routes.
+    """
+
+    name: ClassVar[str] = "Model"
+    title: ClassVar[str] = ""
+    example: ClassVar[str] = ""
+    """Command-line options that make a small, stable instance, for `--help`."""
+    commands: ClassVar[Mapping[str, Command]] = {}
+    parameters: ClassVar[dict[str, Parameter]] = {}
+
+    start: Any = None
+    level: Any = None
+    repeats_from: Any = 0
+    max_states: Any = 200_000
+
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name", cls.__name__)
+        cls.title = vars(cls).get("title", cls.name)
+        names = dict.fromkeys(name for base in reversed(cls.__mro__) for name in vars(base))
+        cls.parameters = {
+            name: kind for name in names if isinstance(kind := getattr(cls, name, None), Parameter)
+        }
+        if taken := [name for name in cls.parameters if hasattr(Model, name)]:
+            raise ModelError(f"a parameter cannot be called {taken[0]!r}, which Model uses; rename it")
+
+    def __init__(self, **values: Any) -> None:
+        self._given: dict[str, Any] = {}
+        self._own_symbols: dict[str, Any] = {}
+        for name in values.keys() - self.parameters.keys():
+            raise unknown("parameter", name, self.parameters)
+        for name, kind in self.parameters.items():
+            value = kind.default if values.get(name) is None else values[name]
+            if value is not LEFT_OUT:
+                value = None if value is None else kind.read(value)
+                (self._own_symbols if is_symbolic(value) else self._given)[name] = value
+            elif not kind.assumptions:
+                raise InputError(
+                    f"{name} is missing: give {option(name)} {kind.metavar}, or {name}= in Python"
+                )
+        self.validate()
+
+    # What a model defines.
+
+    def transitions(self, state: State) -> Iterable[tuple[State, Any]]:
+        """Yield (next state, rate) for each event that can happen in `state`."""
+        raise ModelError(f"{self.name} defines no transitions(state)")
+
+    def rewards(self, state: State) -> Mapping[str, Any]:
+        """Quantities whose stationary means are wanted, by name. Each is a polynomial in the level."""
+        raise ModelError(f"{self.name} defines no rewards(state), so it has no measures")
+
+    def measures(self, means: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The measures, as arithmetic on the rewards' means and the parameters. By default, those means."""
+        return means
+
+    def validate(self) -> None:
+        """Raise InputError for parameters that do not fit together. Some of them may be symbols."""
+
+    def jobs(self, state: State) -> int:
+        """The number of jobs in a state: by default the coordinate called `jobs`, or else the level."""
+        if isinstance(state, int) or hasattr(state, "jobs"):
+            return int(getattr(state, "jobs", state))
+        if self._levels is None:
+            raise ModelError(f"{self.name} does not say how many jobs a state holds; define jobs(state)")
+        return self._levels.of(state)
+
+    # What a model offers.
+
+    def replace(self, **changes: Any) -> Self:
+        """The same model with some parameters changed. None leaves one out."""
+        return type(self)(**(self._given | self._own_symbols | changes))
+
+    @property
+    def left_out(self) -> list[str]:
+        """The names of the parameters that are symbols: the three customary rates first."""
+        names = dict.fromkeys([*CUSTOMARY_SYMBOLS, *self.parameters])
+        return [name for name in names if name in self.parameters and name not in self._given]
+
+    @cached_property
+    def symbols(self) -> dict[str, Any]:
+        """The SymPy symbol of each parameter that was left out."""
+        import sympy
+
+        found: dict[str, Any] = {}
+        taken = [symbol.name for symbol in self._own_symbols.values()]
+        if len(set(taken)) < len(taken):
+            raise InputError(f"two parameters share a symbol in {self!r}; give each its own")
+        for name in self.left_out:
+            kind, text = self.parameters[name], str(self.parameters[name].symbol)
+            while text in taken:
+                text += "'"
+            found[name] = self._own_symbols.get(name, sympy.Symbol(text, **kind.assumptions))
+            taken.append(found[name].name)
+        return found
+
+    def solve(self, digits: int | None = None, certify: bool = False, exact: bool = False) -> Solution:
+        """The measures in float64, or to `digits` right digits, or as exact fractions where they are rational.
+
+        With `certify`, `Solution.enclosures` holds a proven interval for each.
+        """
+        self._require_numbers("solve")
+        if exact and (certify or digits is not None):
+            raise InputError("an exact solution has no digits to choose or certify; ask for one or the other")
+        if digits is not None or certify:
+            digits = DEFAULT_DIGITS if digits is None else read_digits(digits)
+        return Solution(self, digits, certify, exact)
+
+    def derive(self, time_limit: float | None = None) -> "Derivation":
+        """The formulas, in order, each with its reason. Open-ended algebra stops after `time_limit` seconds."""
+        from closedform.core.steps import TIME_LIMIT, Sheet
+        from closedform.derivation import Derivation
+
+        seconds = (
+            TIME_LIMIT if time_limit is None else float(min(read_as("time_limit", Rate(), time_limit), 10**9))
+        )
+        sheet = Sheet(self.title, self.symbols, seconds)
+        self._derive(sheet)
+        return Derivation(self, sheet)
+
+    def verify(self, digits: int = DEFAULT_DIGITS, derivation: "Derivation | None" = None) -> "Report":
+        """Prove what can be proved, and hold every route against the reference solver at `digits` digits."""
+        from closedform.verification.verify import verify
+
+        return verify(self, read_digits(digits), derivation)
+
+    def check(self, measure: str, formula: Any, digits: int = DEFAULT_DIGITS) -> Any:
+        """Judge your own formula for a measure, given as text or SymPy: proved, agrees, or wrong."""
+        from closedform.verification.claims import check_claim
+
+        return check_claim(self, measure, formula, read_digits(digits))
+
+    def bounds(self, digits: int | None = None) -> "Bounds":
+        """The model's bounds beside the exact value, each with a verdict."""
+        from closedform.verification.bounds import judge
+
+        self._require_numbers("bounds")
+        digits = None if digits is None else read_digits(digits)
+        if not (models := self._bound_models()):
+            raise InputError(f"{self.name} has no bound models; solve gives its exact values")
+        return judge(self._bounded()._compute, models, digits)
+
+    # Hooks, whose defaults work from the rules alone.
+
+    _structure = ""
+    """The kind of chain, in words. The default `_compute` finds it."""
+
+    def _compute(self, arithmetic: Arithmetic) -> dict[str, Number]:
+        """Every measure, in the given arithmetic."""
+        from numeric.general import stationary
+
+        solved = stationary(self._chain, arithmetic)
+        self._structure = solved.structure
+        return self._measured(solved.means(self._exact_rewards), arithmetic)
+
+    def _distribution(self, arithmetic: Arithmetic) -> Distribution:
+        from numeric.general import stationary
+
+        return stationary(self._chain, arithmetic).counting(self.jobs)
+
+    def _reference(self, balls: "Balls") -> dict[str, Number]:
+        """Every measure by the reference solver, in balls that cover its error."""
+        from closedform.verification.reference import reference_means
+
+        return self._measured(reference_means(self._chain, self._exact_rewards, balls), balls)
+
+    def _reference_states(self, balls: "Balls") -> dict[State, Number]:
+        """The reference probabilities of a few states, to test `_distribution`. Empty if there are none."""
+        from closedform.verification.reference import reference_states
+
+        return reference_states(self._chain, balls)
+
+    def _derive(self, sheet: "Sheet") -> None:
+        from closedform.methods.general import derive_means
+
+        means = derive_means(sheet, self._chain, self._exact_rewards)
+        sheet.section("Results")
+        sheet.say("The measures follow from these means.")
+        for name, value in self.measures(means).items():
+            sheet.result(name, exact_or_symbolic(value, f"the measure {name}"))
+
+    def _checks(self, digits: int, reference: Mapping[str, Number]) -> Iterator["Check"]:
+        """Invariants at one numeric point, given its reference measures as balls. See verification/compare.py."""
+        return iter(())
+
+    def _proofs(self) -> Iterator["Check"]:
+        """Checks that need no test point, besides the claims on the derivation's sheet."""
+        return iter(())
+
+    def _test_points(self) -> Sequence[Self]:
+        """Fully numeric instances at which to check a model with symbols."""
+        from closedform.verification.points import simple_points
+
+        return simple_points(self)
+
+    def _bound_models(self) -> Sequence["BoundModel"]:
+        return ()
+
+    def _bounded(self) -> "Model":
+        """The model that the bounds are about: the exact variant, where there are several."""
+        return self
+
+    @cached_property
+    def _levels(self) -> Levels | None:
+        return levels_of(self.start, self.level, self.repeats_from)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        if self.start is None:
+            raise ModelError(f"{self.name} defines no start state; set start")
+        for name in self.left_out:
+            if isinstance(self.parameters[name], Count):
+                raise InputError(f"{name} is missing: the states depend on it, so give {option(name)} N")
+        return build_chain(self.start, self.transitions, self._levels, self.max_states)
+
+    # Shared by the floors around this one.
+
+    def _exact_rewards(self, state: State) -> dict[str, Any]:
+        rewards = self.rewards(state).items()
+        return {
+            name: exact_or_symbolic(value, f"the reward {name} in state {state}") for name, value in rewards
+        }
+
+    def _measured(self, means: Mapping[str, Number], arithmetic: Arithmetic) -> dict[str, Number]:
+        """`measures` applied to the rewards' means, in any arithmetic."""
+        found = self.measures({name: Lifted(value, arithmetic) for name, value in means.items()})
+        return {name: lowered(value, arithmetic) for name, value in found.items()}
+
+    def _read_state(self, state: Any) -> State:
+        """A user's state, shaped like the start state."""
+        start = self.start
+        whole = Count(minimum=-(10**40), maximum=10**40)
+        if isinstance(start, int):
+            return read_as(
+                "state", whole, state[0] if isinstance(state, list | tuple) and len(state) == 1 else state
+            )
+        if not isinstance(start, tuple):
+            return state
+        if not isinstance(state, list | tuple) or len(state) != len(start):
+            raise InputError(f"state = {shown(state)} does not have {len(start)} coordinates, like {start}")
+        parts = (
+            read_as("a coordinate of the state", whole, part) if type(like) is int else part
+            for part, like in zip(state, start, strict=True)
+        )
+        return getattr(start, "_make", tuple)(parts)
+
+    def _require_numbers(self, purpose: str) -> None:
+        if missing := self.left_out:
+            options = " and ".join(f"{name} ({option(name)})" for name in missing)
+            raise InputError(f"{purpose} needs a number for {options}; only derive and verify take symbols")
+
+    def _texts(self) -> dict[str, str]:
+        """The parameters that have values, as the command line takes them."""
+        return {name: self.parameters[name].text(v) for name, v in self._given.items() if v is not None}
+
+    def _chosen(self) -> dict[str, str]:
+        """`_texts` without those that are at their defaults."""
+        kinds = self.parameters
+        return {
+            name: text
+            for name, text in self._texts().items()
+            if kinds[name].default in (LEFT_OUT, None)
+            or kinds[name].read(kinds[name].default) != self._given[name]
+        }
+
+    def _command_line(self) -> str:
+        """MODEL and its options."""
+        words = [word for name, text in self._chosen().items() for word in (option(name), text)]
+        return shlex.join([vars(type(self)).get("_source", self.name), *words])
+
+    def __repr__(self) -> str:
+        texts = self._chosen() | {name: str(symbol) for name, symbol in self._own_symbols.items()}
+        return f"{type(self).__name__}({', '.join(f'{name}={text}' for name, text in texts.items())})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_chain", "_levels")}
+
+    def __eq__(self, other: object) -> bool:
+        same_kind = isinstance(other, Model) and type(other) is type(self)
+        return same_kind and (self._given, self._own_symbols) == (
+            vars(other)["_given"],
+            vars(other)["_own_symbols"],
+        )
+
+    def __hash__(self) -> int:
+        return hash((type(self), *self._given.values()))

@@ -1,0 +1,1 @@
+"""Checks of solvers and formulas against the reference solver, and verdicts on bounds."""

@@ -1,0 +1,224 @@
+"""Bound models beside the exact value, each with a verdict decided in ball arithmetic."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from closedform.core.findings import aligned
+from closedform.core.values import FLOAT_DIGITS, Value, from_ball
+from numeric.arithmetic import Arithmetic, Number
+from numeric.errors import LimitError, PrecisionError
+
+Compute = Callable[[Arithmetic], Mapping[str, Number]]
+DOUBLINGS = 5
+INFINITE = Value(float("inf"), "inf", None)
+
+
+@dataclass(frozen=True)
+class BoundModel:
+    """A model that is said to bound some measures from one `side`, "lower" or "upper".
+
+    `compute` is None if the model is unstable, so that the bound is infinite. `equal` gives the reason why it
+    must equal the exact value, if it must. `no_claim` says why nothing is claimed here, if nothing is.
+    """
+
+    name: str
+    side: str
+    measures: Sequence[str]
+    compute: Compute | None
+    equal: str = ""
+    no_claim: str = ""
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One model's value for one measure. `holds` is None if undecided or if no claim is made.
+
+    `gap` is the value less the exact one, relative to the exact one; None if the two were not told apart.
+    """
+
+    measure: str
+    name: str
+    side: str
+    value: Any
+    holds: bool | None
+    verdict: str
+    gap: Any
+    enclosure: Any
+    _value: Value = field(repr=False)
+
+
+@dataclass(frozen=True, repr=False)
+class Bounds:
+    """The exact measures, the bounds, and for each measure (least upper − greatest lower) / greatest lower."""
+
+    bounds: tuple[Bound, ...]
+    _exact: dict[str, Value]
+    _spread: dict[str, Value]
+
+    @property
+    def measures(self) -> dict[str, Any]:
+        return {name: value.read(name) for name, value in self._exact.items()}
+
+    @property
+    def enclosures(self) -> dict[str, Any]:
+        """Decimals (low, high) that are proven to hold each exact measure."""
+        return {name: value.enclosure for name, value in self._exact.items()}
+
+    @property
+    def spread_percent(self) -> dict[str, Any]:
+        return {name: value.number for name, value in self._spread.items()}
+
+    @property
+    def violated(self) -> tuple[Bound, ...]:
+        return tuple(bound for bound in self.bounds if bound.holds is False)
+
+    def as_json(self) -> dict[str, Any]:
+        def entry(bound: Bound) -> dict[str, Any]:
+            plain = {key: getattr(bound, key) for key in ("measure", "name", "side", "holds", "verdict")}
+            ends = bound.enclosure and [str(end) for end in bound.enclosure]
+            return plain | {"value": bound._value.json, "enclosure": ends}
+
+        return {
+            "measures": {name: value.json for name, value in self._exact.items()},
+            "enclosures": {name: [str(end) for end in ends] for name, ends in self.enclosures.items()},
+            "bounds": [entry(bound) for bound in self.bounds],
+            "spread_percent": {name: value.json for name, value in self._spread.items()},
+            "notes": [f"{name} {value.note}" for name, value in self._exact.items() if value.note],
+        }
+
+    def __repr__(self) -> str:
+        blocks = []
+        for measure in dict.fromkeys(bound.measure for bound in self.bounds):
+            own = [bound for bound in self.bounds if bound.measure == measure]
+            rows = [("  exact", "", self._exact[measure].text, "")]
+            rows += [(f"  {b.name}", f"meant as {b.side} bound", b._value.text, b.verdict) for b in own]
+            lines = [measure, aligned(rows)]
+            if spread := self._spread.get(measure):
+                caveat = "; NOT a guarantee, as a bound fails" if any(b.holds is False for b in own) else ""
+                lines.append(f"  spread between the closest lower and upper models: {spread.text}%{caveat}")
+            blocks.append("\n".join(lines))
+        return "\n\n".join(blocks)
+
+
+def judge(exact: Compute, models: Sequence[BoundModel], digits: int | None) -> Bounds:
+    """Raise the precision until every value has its digits and every bound is apart from the exact value."""
+    from numeric.balls import enclose, working_precision
+
+    def values(arithmetic: Arithmetic, wanted: Sequence[BoundModel]) -> dict[tuple[str, str], Number]:
+        found = {("", name): value for name, value in exact(arithmetic).items()}
+        for model in wanted:
+            if model.compute:
+                own = model.compute(arithmetic)
+                found |= {(model.name, name): own[name] for name in model.measures}
+        return found
+
+    def gap(model: BoundModel, measure: str) -> Any:
+        return (balls[model.name, measure] - balls["", measure]) / balls["", measure]
+
+    reached = digits or FLOAT_DIGITS
+    balls = enclose(lambda arithmetic: values(arithmetic, models), reached)
+    for _ in range(DOUBLINGS):
+        with working_precision(4 * reached + 128):
+            close = [
+                model
+                for model in models
+                if model.compute and not (model.equal or model.no_claim)
+                if not all(gap(model, name).rel_accuracy_bits() > 16 for name in model.measures)
+            ]
+        if not close:
+            break
+        try:
+            balls |= enclose(lambda arithmetic: values(arithmetic, close), 2 * reached + 20)  # noqa: B023
+        except (PrecisionError, LimitError):
+            break
+        reached = 2 * reached + 20
+
+    with working_precision(4 * reached + 128):
+        bounds = []
+        for model in models:
+            for measure in model.measures:
+                if not model.compute:
+                    verdict = "holds, but says nothing: this bound model is unstable"
+                    bounds.append(
+                        Bound(
+                            measure,
+                            model.name,
+                            model.side,
+                            INFINITE.number,
+                            True,
+                            verdict,
+                            None,
+                            None,
+                            INFINITE,
+                        )
+                    )
+                    continue
+                ball, apart = balls[model.name, measure], gap(model, measure)
+                holds, verdict = _verdict(model, apart, reached)
+                shown = _telling(ball, apart, digits)
+                size = None if apart.contains(0) else from_ball(apart, 3).number
+                bounds.append(
+                    Bound(
+                        measure,
+                        model.name,
+                        model.side,
+                        shown.number,
+                        holds,
+                        verdict,
+                        size,
+                        shown.enclosure,
+                        shown,
+                    )
+                )
+        exact_values = {}
+        for (owner, measure), ball in balls.items():
+            if not owner:
+                gaps = [gap(m, measure) for m in models if m.compute and measure in m.measures]
+                nearest = min(
+                    (g for g in gaps if not g.contains(0)), key=lambda g: abs(g.mid()), default=None
+                )
+                exact_values[measure] = _telling(ball, nearest, digits)
+        return Bounds(tuple(bounds), exact_values, _spreads(models, balls))
+
+
+def _telling(ball: Any, gap: Any, digits: int | None) -> Value:
+    """The value, with an enclosure fine enough to show on which side of its neighbour it lies."""
+    from numeric.decimals import endpoints
+
+    fine = digits or FLOAT_DIGITS
+    if gap is not None and not gap.contains(0):
+        fine = max(fine, 2 - int(float(abs(gap).log()) / math.log(10)))
+    return replace(from_ball(ball, digits), enclosure=endpoints(ball, fine))
+
+
+def _verdict(model: BoundModel, gap: Any, digits: int) -> tuple[bool | None, str]:
+    from numeric.decimals import decimal_text
+
+    if model.no_claim:
+        return None, f"makes no claim: {model.no_claim}"
+    if gap.contains(0):
+        if model.equal:
+            return True, f"holds, equal by construction: {model.equal}"
+        return None, f"undecided: not told apart from the exact value at {digits} digits"
+    figures = 3 if gap.rel_accuracy_bits() > 16 else 1
+    distance = f"{decimal_text(100 * abs(gap), figures)}% {'above' if gap > 0 else 'below'} the exact value"
+    if (gap > 0) == (model.side == "upper"):
+        return True, f"holds (certified): {distance}"
+    return False, f"VIOLATED (certified): {distance}"
+
+
+def _spreads(models: Sequence[BoundModel], balls: Mapping[tuple[str, str], Any]) -> dict[str, Value]:
+    spreads = {}
+    claimed = [model for model in models if model.compute and not model.no_claim]
+    for measure in dict.fromkeys(name for model in claimed for name in model.measures):
+        lower, upper = (
+            [balls[m.name, measure] for m in claimed if m.side == side and measure in m.measures]
+            for side in ("lower", "upper")
+        )
+        if lower and upper:
+            low, high = max(lower, key=lambda ball: ball.mid()), min(upper, key=lambda ball: ball.mid())
+            value = from_ball(100 * (high - low) / low, None)
+            spreads[measure] = replace(value, text=f"{value.number:.4g}") if not value.note else value
+    return spreads
