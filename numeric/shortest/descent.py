@@ -1,0 +1,120 @@
+"""The repeating levels of a threshold model: their decay rate, and the one non-zero row of R.
+
+The chain climbs only from the state of equal queues, so it starts afresh at each climb. Let the vector d_k
+hold the probabilities that it then falls k levels before it climbs again, by the phase it falls from; let s_k
+be their sum and a = 1 − s_1. The levels decay at the rate η that solves
+
+    F(η) = s_2·η + s_3·η² + ... = a,
+
+the model is stable if and only if η < 1, and Σ η^(k−1)·d_k is the flow that comes down from a level for each
+unit that goes up to it. Each d_k costs one solve. They soon shrink by a steady ratio θ, and the rest is summed
+as a geometric series. In balls that is rigorous: one step is a non-negative matrix, so if θ holds the ratio
+of every entry at one step, it does so at all later steps (Collatz and Wielandt).
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from numeric.arithmetic import NeedsBalls, Number
+from numeric.errors import PrecisionError
+from numeric.shortest.blocks import Level
+
+MAX_STEPS = 20_000
+
+
+def middle(value: Number) -> Number:
+    return value if isinstance(value, float) else value.mid()
+
+
+def log(value: Number) -> float:
+    """The logarithm of a positive number, which may lie outside float64's range."""
+    return math.log(value) if isinstance(value, float) else float(value.mid().log())
+
+
+class Descent:
+    """`landing` marks the states of a level that are entered from the one above. `decay` is η, if known."""
+
+    def __init__(self, level: Level, landing: np.ndarray, decay: Number | None = None) -> None:
+        self.level, self.landing = level, landing
+        self.floats = level.arithmetic.dtype is float
+        self.epsilon = level.arithmetic.number(2) ** -getattr(level.arithmetic, "bits", 53)
+        self.climb = level.flow_up(level.from_below)
+        if self.floats and self.climb < 1e-100:
+            raise NeedsBalls
+        self.falls = [level.flow_down(level.from_below)]
+        self.sums = [self.falls[0].sum()]
+        self.known = decay
+        self.estimate = level.arithmetic.number(1) if decay is None else middle(decay)
+        self.ratio: Number = 0
+
+    def _after(self, fall: np.ndarray) -> np.ndarray:
+        times = self.level.zeros()
+        times[self.landing] = fall
+        self.level.solve(times)
+        return times
+
+    def steps(self) -> Iterator[float]:
+        """Add terms until the rest is known to working precision. Yields the share of the digits reached."""
+        for _ in range(MAX_STEPS):
+            self.falls.append(self.level.flow_down(self._after(self.falls[-1])))
+            self.sums.append(self.falls[-1].sum())
+            if self.known is None:  # The root of a partial sum lies above η, and Newton's method stays there.
+                bound = min(self.estimate, middle(self.climb / self.sums[1]))
+                self.estimate = min(bound, self._newton(bound, 0))
+            ratio, spread = self._ratio()
+            if (room := 1 - self.estimate * ratio) > 0:
+                error = spread * self.sums[-1] * self.estimate ** (len(self.sums) - 1) / room**2 / self.sums[1]
+                if error < self.epsilon:
+                    self.ratio = ratio
+                    return
+                yield max(0.0, log(error) / log(self.epsilon))
+            else:
+                yield 0.0
+        raise PrecisionError(f"the decay rate did not settle in {MAX_STEPS} steps; ask for fewer digits")
+
+    def _ratio(self) -> tuple[Number, Number]:
+        """θ, and how far the entries are from sharing it."""
+        before, last = self.falls[-2:]
+        if self.floats:
+            ratio = self.sums[-1] / self.sums[-2]
+            return ratio, np.abs(last - ratio * before).sum() / self.sums[-2]
+        ratios = last / before
+        ratio = min(entry.lower() for entry in ratios).union(max(entry.upper() for entry in ratios))
+        return ratio, ratio.rad()
+
+    @staticmethod
+    def _series(terms: list[Any], point: Number, ratio: Number) -> Any:
+        """Σ terms[k]·point^k, where the terms go on shrinking by `ratio`."""
+        total = terms[-1] / (1 - point * ratio)
+        for term in reversed(terms[:-1]):
+            total = total * point + term
+        return total
+
+    def _newton(self, point: Number, ratio: Number) -> Number:
+        value = self.sums[-1] / (1 - point * ratio)
+        slope = value * ratio / (1 - point * ratio)
+        for term in reversed(self.sums[1:-1]):
+            value, slope = value * point + term, slope * point + value
+        return middle((self.climb + point * point * slope) / (value + point * slope))
+
+    def surely_stable(self) -> bool:
+        """Whether the terms so far already show that η < 1."""
+        return bool(sum(self.sums[1:]) > self.climb * (1 + 1e-9))
+
+    def decay(self) -> Number:
+        """η, once `steps` has ended. For an unstable model it is a/F(1), which is at least 1."""
+        if self.known is not None:
+            return self.known
+        point = self.estimate
+        while (better := self._newton(point, middle(self.ratio))) < point * (1 - 16 * self.epsilon):
+            point = better
+        # F is convex and F(0) = 0, so η lies between any point x and x·a/F(x).
+        other = self.climb / self._series(self.sums[1:], point, self.ratio)
+        return other if self.floats or (point == 1 and other > 1) else other.union(point)
+
+    def first_level(self, decay: Number) -> np.ndarray:
+        """The time in each state of a level, per climb to it from below. It is R's row over the arrival rate."""
+        return self.level.from_below + self._after(self._series(self.falls, decay, self.ratio) * decay)

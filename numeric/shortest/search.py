@@ -1,0 +1,102 @@
+"""Raise the threshold until Threshold Jockeying and Threshold Blocking are close enough.
+
+The gap between them shrinks about geometrically, so two gaps predict the threshold that is needed. The search
+jumps towards it, though never to a model more than `GROWTH` times as large as the last one.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from numeric.arithmetic import Arithmetic, Number
+from numeric.errors import LimitError
+from numeric.shortest.descent import log
+from numeric.shortest.kernel import System, solve
+
+GROWTH = 8
+HOPELESS = 0.75
+"""A search for digits ends at once if even this share of the predicted threshold is past a limit."""
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Bounds on the mean number of waiting jobs. `upper` is None if blocking is unstable."""
+
+    threshold: int
+    lower: Number
+    upper: Number | None
+
+
+class Stopped(LimitError):
+    """The next threshold would pass a limit, which the message names. `best` is the last bracket, if any."""
+
+    best: Bracket | None = None
+
+
+@dataclass(frozen=True)
+class Search:
+    """`allowed` gives the widest gap that will do, from the lower bound."""
+
+    servers: int
+    load: Fraction
+    arithmetic: Arithmetic
+    allowed: Callable[[Number], Number]
+    max_states: int
+
+    def _system(self, threshold: int) -> System:
+        return System(self.servers, self.load, threshold, jockeying=True)
+
+    def _excess(self, threshold: int) -> str | None:
+        return self._system(threshold).excess(self.arithmetic, self.max_states)
+
+    def _bracket(self, threshold: int) -> Bracket:
+        system = self._system(threshold)
+        lower, upper = solve(system, self.arithmetic), solve(replace(system, jockeying=False), self.arithmetic)
+        assert lower
+        return Bracket(threshold, lower.waiting, upper.waiting if upper else None)
+
+    def _shortfall(self, bracket: Bracket) -> float:
+        """The logarithm of the gap over the allowed gap; 0 once it is narrow enough."""
+        if bracket.upper is None:
+            return math.inf
+        ratio = (bracket.upper - bracket.lower) / self.allowed(bracket.lower)
+        return log(ratio) if ratio > 1 else 0.0
+
+    def _step(self, threshold: int, wanted: int) -> int:
+        most = GROWTH * self._system(threshold).states
+        threshold += 1
+        while threshold < wanted and self._system(threshold + 1).states <= most and not self._excess(threshold + 1):
+            threshold += 1
+        return threshold
+
+    def _climb(self, give_up: bool) -> tuple[Bracket, int]:
+        """A bracket that is narrow enough, and the highest threshold found wanting."""
+        best, failed, last_shortfall = None, 0, math.inf
+        threshold = 1
+        while not (excess := self._excess(threshold)):
+            best = self._bracket(threshold)
+            if not (shortfall := self._shortfall(best)):
+                return best, failed
+            wanted = threshold + 1
+            if shortfall < last_shortfall < math.inf:
+                wanted = threshold + math.ceil(shortfall * (threshold - failed) / (last_shortfall - shortfall))
+                if give_up and self._excess(int(HOPELESS * wanted)):
+                    excess = f"about {self._excess(wanted)}"
+                    break
+            failed, last_shortfall, threshold = threshold, shortfall, self._step(threshold, wanted)
+        stopped = Stopped(excess)
+        stopped.best = best
+        raise stopped
+
+    def sufficient(self) -> Bracket:
+        """The bracket at some threshold that will do. Raises `Stopped` as soon as none is in reach."""
+        return self._climb(give_up=True)[0]
+
+    def least(self) -> Bracket:
+        """The bracket at the least threshold that will do. Raises `Stopped` at the last one in reach."""
+        best, failed = self._climb(give_up=False)
+        # The gap falls as the threshold rises, so the first failure on the way down ends the search.
+        while best.threshold - 1 > failed and not self._shortfall(lower := self._bracket(best.threshold - 1)):
+            best = lower
+        return best
