@@ -105,23 +105,19 @@ def solve_sets(
     sets: Sequence[Sequence[State]],
     one: Number,
     let: Let = unnamed,
-    masses: Mapping[State, Number] | None = None,
     begin: Callable[[int], None] = lambda k: None,
 ) -> list[tuple[Number, dict[State, Number]]]:
     """The probability of each set of a finite chain, and those of its states given the set.
 
-    `masses` is for a chain whose tail has been censored: a state counts that many times in the total, for
-    itself and the excursions that start from it. `begin(k)` is called before set k is solved, and
-    `begin(len(sets))` before the chain of sets is.
+    `begin(k)` is called before set k is solved, and `begin(len(sets))` before the chain of sets is.
     """
-    mass = masses or {}
     conditionals, births, deaths = [], [], []
     entries: dict[State, Number] = {}
     for k, inside in enumerate(sets):
         begin(k)
         later = {state for states in sets[k + 1 :] for state in states}
         found = weights(fold(moves, inside, later, entries), one, let)
-        total = let("total", k, sum(weight * mass.get(state, one) for state, weight in found.items()))
+        total = let("total", k, sum(found.values()))
         conditional = {state: let("conditional", state, weight / total) for state, weight in found.items()}
         conditionals.append(conditional)
         flows = [

@@ -1,7 +1,7 @@
 """The rules of the threshold queue, apart from its rates. The model and the solvers both read them here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
@@ -72,7 +72,7 @@ class Policy:
         highest = self.forward[level - 1] if level < self.servers else self.top
         return range(self.entry_from_above(level - 1) + 1, highest + 1)
 
-    @property
+    @cached_property
     def states(self) -> int:
         """How many states have at most `top` jobs."""
         spans = map(self.span, range(1, self.servers + 1))
@@ -95,6 +95,19 @@ class Policy:
 
     def service(self, state: State) -> Fraction | int:
         return self.work(min(state.jobs, self.capacity(state.active, state.called)))
+
+    def alters_a_move(self) -> bool:
+        """Whether this variant differs from the exact model in a transition whose rate is not zero."""
+        exact = replace(self, variant="exact")
+        for level in range(1, self.servers + 1):
+            span = self.span(level)
+            for active in range(1, level + 1):
+                first, last = State(span[0], active, level), State(span[-1], active, level)
+                if self.after_arrival(last) != exact.after_arrival(last) or (
+                    self.service(first) and self.after_departure(first) != exact.after_departure(first)
+                ):
+                    return True
+        return False
 
     def after_arrival(self, state: State) -> State:
         jobs, active, level = state

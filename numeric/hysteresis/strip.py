@@ -22,6 +22,8 @@ from numeric.hysteresis.wide import Wide
 LARGEST_RATIO = 1e20
 FLOOR = 1e-240
 CEILING = 1e30
+# The weight of n jobs is a product of n rounded ratios, so past this it may keep fewer than 12 digits.
+MOST_JOBS = 5000
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Rates:
         ]
         if self.floats:
             rates = (self.arrival, self.setup, self.work[1], self.work[-1])
-            if max(rates) > LARGEST_RATIO or min(rates) < 1 / LARGEST_RATIO:
+            if max(rates) > LARGEST_RATIO or min(rates) < 1 / LARGEST_RATIO or policy.top > MOST_JOBS:
                 raise NeedsBalls
         self.zero, self.one = self.wide(self.work[0]), self.wide(arithmetic.number(1))
 

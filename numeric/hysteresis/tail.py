@@ -37,6 +37,8 @@ class Tail:
             rates.policy.work(busy) + (self.size - 1 - phase) * rates.exact_setup - rates.exact_arrival
         )
         drift, activation = rates.arithmetic.number(abs(exact_drift)), self.activations[phase]
+        if phase == self.size - 1:
+            return drift / rates.arrival
         larger = drift + rates.arithmetic.sqrt(drift * drift + 4 * rates.arrival * activation)
         return larger / (2 * rates.arrival) if exact_drift >= 0 else 2 * activation / larger
 

@@ -1,0 +1,187 @@
+"""The first level in closed form, for any thresholds F_1 and R_1. It is the same in all five variants."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import sympy
+from sympy.concrete.gosper import gosper_term
+
+from closedform.core.parameters import Count, Rate
+from closedform.core.steps import Expr, Sheet, expression, prose
+from closedform.methods.rational import cancel
+from closedform.model import Model
+from closedform.models.hysteresis.validation import check_thresholds
+from numeric.hysteresis.policy import Policy, State
+
+SYMBOLS = {
+    "first_level_mean_jobs": "N_1",
+    "first_level_rise_rate": "lambda_1",
+    "first_level_fall_rate": "mu_1",
+}
+
+
+class FirstLevel(Model):
+    """The stochastic complement of level 1. Each way out has a single way back, and is folded to it."""
+
+    name = "hysteresis"
+    title = "Threshold queue with hysteresis: the first level"
+
+    arrival_rate = Rate("Jobs that arrive per unit time.")
+    service_rate = Rate("One over the mean service time.")
+    forward = Count("The first forward threshold.", minimum=2, symbol="F_1")
+    reverse = Count("The first reverse threshold.", symbol="R_1")
+
+    start = State(1, 1, 1)
+
+    def transitions(self, state: State) -> Iterator[tuple[State, Any]]:
+        policy = Policy((self.forward,), (self.reverse,))
+        doors = {0: self.start, 2: State(policy.entry_from_above(1), 1, 1)}
+        higher, lower = policy.after_arrival(state), policy.after_departure(state)
+        yield doors.get(higher.called, higher), self.arrival_rate
+        yield doors.get(lower.called, lower), self.service_rate
+
+    def rewards(self, state: State) -> dict[str, Any]:
+        return {"jobs": state.jobs, "full": state.jobs == self.forward, "single": state.jobs == 1}
+
+    def measures(self, means: Mapping[str, Any]) -> dict[str, Any]:
+        values = (means["jobs"], means["full"] * self.arrival_rate, means["single"] * self.service_rate)
+        return dict(zip(SYMBOLS, values, strict=True))
+
+    def validate(self) -> None:
+        if "forward" in self._given and "reverse" in self._given:
+            check_thresholds([self.forward], [self.reverse])
+
+    def _derive(self, sheet: Sheet) -> None:
+        arrival, service, high, low = map(
+            expression, (self.arrival_rate, self.service_rate, self.forward, self.reverse)
+        )
+        sheet.section("The first level")
+        sheet.require(low)
+        sheet.require(high - low)
+        derive_first_level(sheet, arrival, service, high, low, as_results=True)
+
+    def _test_points(self) -> Sequence[Self]:
+        cases = [(1, 2, 7, 3), (3, 2, 2, 1), (1, 1, 6, 2)]
+        points = (dict(zip(self.parameters, case, strict=True)) for case in cases)
+        return [self.replace(**{name: point[name] for name in self.left_out}) for point in points]
+
+
+def derive_first_level(
+    sheet: Sheet, arrival: Expr, service: Expr, high: Expr, low: Expr, as_results: bool
+) -> None:
+    """Write into the current section. `high` and `low` are the symbols F_1 and R_1."""
+    n = sheet.symbol("n", integer=True)
+    sheet.say(
+        "At level 1 one server is active. An arrival that finds {} jobs leaves the level, and the chain "
+        "comes back with {} jobs; from the empty state it comes back with one. Both ways back are single, so "
+        "level 1 on its own is a chain with these moves folded in. Write",
+        high,
+        low,
+    )
+    rho = sheet.let("rho", arrival / service)
+    at_low, past_high = sheet.let("A", rho**low), sheet.let("B", rho ** (high + 1))
+
+    # A weight is written in the power x = ρⁿ, so that every identity is one between rational functions.
+    def upper(x: Expr) -> Expr:
+        return at_low * (x - past_high) / (at_low - past_high)
+
+    sheet.say(
+        "From {} jobs up, the cut above each state is also crossed by the folded arrivals. For {} ≠ 1 the "
+        "weights are",
+        low,
+        rho,
+    )
+    weight = sheet.symbol("w_n")
+    sheet.state(weight, rho**n, "first_level_lower_weights", where=prose("1 ≤ {} ≤ {}", n, low))
+    sheet.state(weight, upper(rho**n), "first_level_upper_weights", where=prose("{} ≤ {} ≤ {}", low, n, high))
+    x, last = sympy.Dummy("x"), upper(past_high / rho)
+    cuts = [
+        (arrival * x, service * rho * x),
+        (upper(at_low), at_low),
+        (arrival * upper(x), service * upper(rho * x) + arrival * last),
+        (upper(past_high), 0),
+    ]
+    sheet.claim("the weights of the first level balance every cut", lambda: cuts, opaque=[at_low, past_high])
+
+    def moment(power: int) -> Expr:
+        """Σ nᵖᵒʷᵉʳ·w_n. Gosper's algorithm sums the geometric terms."""
+        multiplier = gosper_term(n**power * rho**n, n) * n**power
+        first, middle, end = (
+            sympy.cancel(multiplier).subs(n, place) * value
+            for place, value in ((1, rho), (low, at_low), (high + 1, past_high))
+        )
+        constant = past_high * sympy.summation(n**power, (n, low, high))
+        total = middle - first + at_low * (end - middle - constant) / (at_low - past_high)
+        return _apart(total, at_low, past_high)
+
+    def moment_at_one(power: int) -> Expr:
+        below = sympy.summation(n**power, (n, 1, low - 1))
+        return cancel(below + sympy.summation(n**power * flat, (n, low, high)))
+
+    powers = {at_low: rho**low, past_high: rho ** (high + 1)}
+    flat = _limit_at_one(upper(rho**n).xreplace(powers), rho)
+
+    def either(general: Expr, at_one: Expr) -> Expr:
+        return sympy.Piecewise((at_one, sympy.Eq(arrival, service)), (general, True))
+
+    sheet.say("Their sum, their first moment and the last weight follow, with their limits at {} = 1.", rho)
+    total = sheet.let("S", either(moment(0), moment_at_one(0)))
+    first_moment = sheet.let("M", either(moment(1), moment_at_one(1)))
+    full = sheet.let("w_F", either(cancel(last), flat.subs(n, high)))
+
+    sheet.say(
+        "Given level 1, these are the mean number of jobs, the rate of rising to level 2 and the rate of "
+        "falling to the empty state."
+    )
+    shown = (first_moment / total, arrival * full / total, service * rho / total)
+    found = {
+        name: sheet.result(name, value, symbol) if as_results else sheet.let(symbol, value, key=name)
+        for (name, symbol), value in zip(SYMBOLS.items(), shown, strict=True)
+    }
+    stable = list(zip(found.values(), _without_subtraction(sheet, arrival, service, high, low), strict=True))
+    if as_results:
+        sheet.computed.update(stable)
+    sheet.claim("the first level's closed forms equal their sums", lambda: stable, prove=False)
+
+
+def _apart(total: Expr, at_low: Expr, past_high: Expr) -> Expr:
+    """A constant plus a multiple of AB/(A − B), which is all that is left of the sums."""
+    constant = cancel(cancel(total).subs(past_high, 0))
+    shape = at_low * past_high / (at_low - past_high)
+    return constant + cancel((total - constant) / shape) * shape
+
+
+def _limit_at_one(quotient: Expr, rho: Expr) -> Expr:
+    """By l'Hôpital's rule, for a simple zero above and below."""
+    top, bottom = (part.diff(rho).subs(rho, 1) for part in sympy.fraction(quotient))
+    return cancel(top / bottom)
+
+
+def _without_subtraction(sheet: Sheet, arrival: Expr, service: Expr, high: Expr, low: Expr) -> list[Expr]:
+    """The same three results from sums of positive terms.
+
+    Up to a common factor, w_n is ρⁿ⁻¹·(1 + ρ + … + ρᵈ) with d = F − max(n, R).
+    """
+    sheet.say(
+        "These closed forms cancel near {} = 1 and overflow for large thresholds. Generated code "
+        "therefore sums positive terms instead, with the powers scaled to be at most 1.",
+        sheet.symbol("rho"),
+    )
+    k = sheet.symbol("k", integer=True)
+    up = sheet.let("a", sympy.Piecewise((arrival / service, arrival < service), (1, True)))
+    down = sheet.let("b", sympy.Piecewise((1, arrival < service), (service / arrival, True)))
+    run = sheet.let("D", sympy.Sum(up**k * down ** (high - low - k), (k, 0, high - low)))
+
+    def total(below: Expr, above: Expr) -> Expr:
+        lower = sympy.Sum(below * up ** (k - 1) * down ** (low - k), (k, 1, low))
+        return run * lower + sympy.Sum(above * up**k * down ** (high - 1 - k), (k, low, high - 1))
+
+    count = k + 1 - low  # ρᵏ appears in w_n for n = R + 1, …, k + 1.
+    mass, moment = (
+        sheet.let("Stilde", total(1, count)),
+        sheet.let("Mtilde", total(k, count * (k + low + 2) / 2)),
+    )
+    values = [moment / mass, arrival * up ** (high - 1) / mass, service * run * down ** (low - 1) / mass]
+    for (name, symbol), value in zip(SYMBOLS.items(), values, strict=True):
+        sheet.state(sheet.symbol(symbol), value, f"{name}_by_sums")
+    return values

@@ -1,0 +1,197 @@
+"""The rules of the threshold queue.
+
+L. Golubchik and J. C. S. Lui, "Bounding of Performance Measures for a Threshold-based Queueing System with
+Hysteresis", SIGMETRICS 1997, and its journal version of 2002, which adds upper2, lower2 and video on demand.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Self
+
+from closedform.core.parameters import Choice, Count, ListOf, Rate
+from closedform.model import DEFAULT_DIGITS, Model
+from closedform.models.hysteresis import validation
+from numeric.arithmetic import Arithmetic, Number
+from numeric.errors import InputError
+from numeric.hysteresis.policy import EMPTY, VARIANTS, Policy, State
+from numeric.hysteresis.stationary import Stationary
+from numeric.hysteresis.strip import Queue
+
+if TYPE_CHECKING:
+    from closedform.core.findings import Check, Report
+    from closedform.core.steps import Sheet
+    from closedform.derivation import Derivation
+    from closedform.verification.bounds import BoundModel
+    from numeric.balls import Balls
+
+MAX_SERVERS = 300
+BOUNDED_MEASURES = ("mean_jobs", "mean_response_time")
+
+
+def _thresholds(help: str) -> ListOf:
+    return ListOf(Count(), help, longest=MAX_SERVERS - 1, default=None)
+
+
+class HysteresisQueue(Model):
+    """Servers are called for as the queue grows, take time to start, and are removed as it shrinks.
+
+    A state is (jobs, active, called): the jobs present, the servers active, and the servers called for, which
+    is the level. With no thresholds, `derive` gives the first level for symbolic ones.
+    """
+
+    name = "hysteresis"
+    title = "Threshold queue with hysteresis"
+    example = "--forward 2,3 --reverse 1,2 --arrival-rate 2 --service-rate 1 --setup-rate 0.5"
+
+    forward = _thresholds("An arrival that finds the l-th of these numbers of jobs calls for server l + 1.")
+    reverse = _thresholds("A departure that leaves the l-th of these numbers of jobs removes server l + 1.")
+    arrival_rate = Rate("Jobs that arrive per unit time.")
+    service_rate = Rate("One over the mean service time.")
+    setup_rate = Rate("One over the mean time that a server takes to start.")
+    variant = Choice(VARIANTS, "The exact model or a published bound model, which may fail to be a bound.")
+    streams = Count("Jobs that one server serves at once.", default=1)
+    copy_streams = Count("Streams lost to copying while a server starts.", minimum=0, default=0)
+    speeds = ListOf(
+        Rate(),
+        "Each server's speed as a multiple of the service rate, in the order of switching on.",
+        longest=MAX_SERVERS,
+        default=None,
+    )
+
+    start = EMPTY
+    level = "jobs"
+
+    @property
+    def repeats_from(self) -> int:
+        return self._policy.top
+
+    def transitions(self, state: State) -> Iterator[tuple[State, Any]]:
+        jobs, active, called = state = State(*state)
+        yield self._policy.after_arrival(state), self.arrival_rate
+        if active < called:
+            yield State(jobs, active + 1, called), (called - active) * self.setup_rate
+        if work := self._policy.service(state):
+            yield self._policy.after_departure(state), work * self.service_rate
+
+    def rewards(self, state: State) -> dict[str, Any]:
+        jobs, active, called = state = State(*state)
+        removes = called > 1 and self._policy.after_departure(state).called < called
+        return {
+            "jobs": jobs,
+            "active": active,
+            "starting": called - active,
+            "removing": self._policy.service(state) if removes else 0,
+            **{f"level_probability_{k}": called == k for k in range(self._policy.servers + 1)},
+        }
+
+    def measures(self, means: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            "mean_jobs": means["jobs"],
+            "mean_response_time": means["jobs"] / self.arrival_rate,
+            "mean_active_servers": means["active"],
+            "mean_setup_servers": means["starting"],
+            "switching_rate": means["starting"] * self.setup_rate,
+            "removal_rate": means["removing"] * self.service_rate,
+            **{name: mean for name, mean in means.items() if name.startswith("level_probability")},
+        }
+
+    def validate(self) -> None:
+        validation.check_streams(self.streams, self.copy_streams)
+        if self._has_thresholds:
+            validation.check_thresholds(self.forward, self.reverse)
+            validation.check_servers(self._policy, self.speeds)
+            if "arrival_rate" in self._given and "service_rate" in self._given:
+                validation.check_load(self._policy, self.arrival_rate, self.service_rate)
+
+    def derive(self, time_limit: float | None = None) -> "Derivation":
+        return super().derive(time_limit) if self._has_thresholds else self._first_level().derive(time_limit)
+
+    def verify(self, digits: int = DEFAULT_DIGITS, derivation: "Derivation | None" = None) -> "Report":
+        if self._has_thresholds:
+            return super().verify(digits, derivation)
+        return self._first_level().verify(digits, derivation)
+
+    @property
+    def _has_thresholds(self) -> bool:
+        return self.forward is not None or self.reverse is not None
+
+    @cached_property
+    def _policy(self) -> Policy:
+        if not self._has_thresholds:
+            raise InputError(
+                "forward and reverse are missing: give thresholds, as in --forward 25,50 --reverse 12,24"
+            )
+        speeds = tuple(map(Fraction, self.speeds or ()))
+        return Policy(self.forward, self.reverse, self.variant, self.streams, self.copy_streams, speeds)
+
+    def _first_level(self) -> Model:
+        from closedform.models.hysteresis.first_level import FirstLevel
+
+        if self.streams > 1 or self.speeds:
+            raise InputError(
+                "with streams or speeds, the formulas need the thresholds: give --forward and --reverse"
+            )
+        values = self._given | self._own_symbols
+        return FirstLevel(arrival_rate=values.get("arrival_rate"), service_rate=values.get("service_rate"))
+
+    @property
+    def _caveat(self) -> str:
+        if self.variant == "exact":
+            return ""
+        return (
+            f"{self.variant} is an altered model that was published as a bound, but these bounds can fail; "
+            "bounds tells whether it holds for given parameters"
+        )
+
+    _structure = "quasi-birth-death process with thresholds and a triangular tail"
+
+    def _distribution(self, arithmetic: Arithmetic) -> Stationary:
+        validation.check_memory(self._policy, getattr(arithmetic, "bits", 0))
+        rates = (Fraction(rate) for rate in (self.arrival_rate, self.service_rate, self.setup_rate))
+        return Stationary(Queue(self._policy, *rates), arithmetic)
+
+    def _compute(self, arithmetic: Arithmetic) -> dict[str, Number]:
+        return self._distribution(arithmetic).measures()
+
+    def _reference(self, balls: "Balls") -> dict[str, Number]:
+        validation.check_reference_size(self._policy)
+        return super()._reference(balls)
+
+    def _derive(self, sheet: "Sheet") -> None:
+        from closedform.models.hysteresis.derivation import derive
+
+        derive(self, sheet)
+
+    def _checks(self, digits: int, reference: Mapping[str, Number]) -> Iterator["Check"]:
+        from closedform.models.hysteresis.checks import invariants
+
+        return invariants(self, digits)
+
+    def _test_points(self) -> Sequence[Self]:
+        from closedform.verification.points import valid_points
+
+        # Balls cannot tell that a load is exactly 1, where the first level's formulas change.
+        speed, fixed = self._policy.work(1), self.left_out == ["setup_rate"]
+        return list(
+            islice((p for p in valid_points(self) if fixed or p.arrival_rate != speed * p.service_rate), 3)
+        )
+
+    def _bounded(self) -> Self:
+        return self.replace(variant="exact")
+
+    def _bound_models(self) -> Sequence["BoundModel"]:
+        from closedform.verification.bounds import BoundModel
+
+        models = [self.replace(variant=variant) for variant in VARIANTS if variant != "exact"]
+        return [
+            BoundModel(
+                model.variant,
+                "upper" if model.variant.startswith("upper") else "lower",
+                BOUNDED_MEASURES,
+                model._compute,
+                equal="" if model._policy.alters_a_move() else "it alters no transition of this queue",
+            )
+            for model in models
+        ]

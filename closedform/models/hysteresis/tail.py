@@ -1,0 +1,91 @@
+"""The repeating tail on a sheet: its matrix R, and its sums."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import sympy
+
+from closedform.core.rules import moves_from
+from closedform.core.steps import Expr, Sheet, expression
+from closedform.methods.triangular import rate_equation, rate_matrix
+from numeric.hysteresis.policy import State
+from numeric.triangular import Level, Matrix
+
+if TYPE_CHECKING:
+    from closedform.models.hysteresis.model import HysteresisQueue
+
+
+@dataclass(frozen=True)
+class Geometric:
+    """Phase i of `rate_matrix` is the state phases[i], with `top` jobs."""
+
+    phases: list[State]
+    rate_matrix: Matrix
+    gaps: list[Expr]
+
+
+def _blocks(queue: "HysteresisQueue", phases: list[State]) -> Level:
+    blocks: dict[int, Matrix] = {1: {}, 0: {}, -1: {}}
+    for i, state in enumerate(phases):
+        above = state._replace(jobs=state.jobs + 1)
+        for target, rate in moves_from(queue.transitions, above).items():
+            blocks[target.jobs - above.jobs][i, target.active - phases[0].active] = expression(rate)
+    return Level(len(phases), blocks[1], blocks[0], blocks[-1])
+
+
+def derive_rate_matrix(sheet: Sheet, queue: "HysteresisQueue") -> Geometric:
+    policy, arrival = queue._policy, expression(queue.arrival_rate)
+    servers = policy.servers
+    fewest = policy.after_arrival(State(policy.forward[-1], 1, servers - 1)).active if servers > 1 else 1
+    phases = [State(policy.top, active, servers) for active in range(fewest, servers + 1)]
+    level = _blocks(queue, phases)
+
+    sheet.section("The tail")
+    sheet.say(
+        f"Above {policy.top} jobs the rules repeat and the number j of active servers only rises. So one "
+        "more job multiplies the row of probabilities by an upper triangular matrix R. Each diagonal entry "
+        "is 1/(1 + g), where the gap g is the positive root of a quadratic. Its coefficient h is the rate "
+        "of departures and activations less that of arrivals."
+    )
+    gaps, activations = [], [level.local.get((i, i + 1), 0) for i in range(level.size)]
+    for i, (state, activation) in enumerate(zip(phases, activations, strict=True)):
+        drift = level.outflow(i) - 2 * arrival
+        if activation == 0 or (i, i) not in level.down:  # The quadratic factors.
+            gaps.append(sheet.let(f"g_{state.active}", (activation or drift) / arrival))
+            continue
+        drift = sheet.let(f"h_{state.active}", drift)
+        root = sympy.sqrt(drift**2 + 4 * arrival * activation)
+        gap = (drift + root) / (2 * arrival)
+        stable = sympy.Piecewise((gap, drift >= 0), (2 * activation / (root - drift), True))
+        gaps.append(sheet.let(f"g_{state.active}", gap, stable))
+
+    def divisor(i: int, j: int) -> Expr:
+        return (1 + gaps[j]) * (arrival * gaps[i] + activations[j] / gaps[j]) / (1 + gaps[i])
+
+    sheet.say("Each entry above the diagonal is linear in those nearer to it.")
+    entries = rate_matrix(sheet, level, [1 / (1 + gap) for gap in gaps], divisor, first=fewest)
+    for distance in range(level.size):
+        _claim_diagonal(sheet, level, entries, distance)
+    return Geometric(phases, entries, gaps)
+
+
+def _claim_diagonal(sheet: Sheet, level: Level, entries: Matrix, distance: int) -> None:
+    """An entry solves its equation whatever those nearer the diagonal are, which keeps the proof small."""
+
+    def pairs() -> list[tuple[Expr, Expr]]:
+        equations = zip(sorted(entries), rate_equation(level, entries), strict=True)
+        return [pair for (i, j), pair in equations if j - i == distance]
+
+    nearer = [entry for (i, j), entry in entries.items() if 0 < j - i < distance]
+    place = f"superdiagonal {distance}" if distance else "the diagonal"
+    sheet.claim(f"R solves its matrix equation on {place}", pairs, opaque=nearer)
+
+
+def derive_sums(sheet: Sheet, tail: Geometric, row: Sequence[Expr], letter: str) -> list[Expr]:
+    """Write row·(R + R² + …) into the current step."""
+    sums: list[Expr] = []
+    for j, (state, gap) in enumerate(zip(tail.phases, tail.gaps, strict=True)):
+        fed = sympy.Add(*((row[i] + sums[i]) * tail.rate_matrix[i, j] for i in range(j)))
+        sums.append(sheet.let(f"{letter}_{state.active}", (row[j] + (1 + gap) * fed) / gap))
+    return sums
