@@ -16,6 +16,7 @@ Block = list[dict[int, Any]]
 
 MAX_DEGREE = 6
 MAX_SETTLING = 200
+LOOKAHEAD = 20
 
 
 class Distribution(Protocol):
@@ -40,7 +41,8 @@ class Levels:
 
     of: Callable[[State], int]
     shifted: Callable[[State, int], State]
-    repeats_from: int
+    repeats_from: int | None
+    """None if it is still to be found."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Tail:
             column, leading = [sample[name] for sample in samples], []
             while any(value != 0 for value in column):
                 leading.append(column[0])
-                column = [_expanded(column[n + 1] - column[n]) for n in range(len(column) - 1)]
+                column = [expanded(column[n + 1] - column[n]) for n in range(len(column) - 1)]
             if len(leading) > MAX_DEGREE + 1:
                 raise ModelError(
                     f"the reward {name!r} is not a polynomial in the level, of degree at most {MAX_DEGREE}, "
@@ -81,28 +83,29 @@ class Tail:
         return found
 
 
-def _expanded(value: Any) -> Any:
+def expanded(value: Any) -> Any:
+    """A symbolic rate or reward in a form that can be compared."""
     return value.expand() if hasattr(value, "expand") else value
 
 
 @dataclass(frozen=True)
 class Chain:
-    """`moves` holds every state of a finite chain, or every state up to the tail's top, lowest level first."""
+    """`moves` holds every state of a finite chain, or all up to the tail's top, lowest level first."""
 
     moves: dict[State, Moves]
     tail: Tail | None = None
 
 
 def explore(start: State, rules: Callable[[State], Moves], levels: Levels | None, max_states: int) -> Chain:
-    """Follow the rules from the start state."""
+    """Follow the rules from the start state. That they go on repeating is for the caller to check."""
     found: dict[State, Moves] = {}
     if levels is None:
         _search([start], rules, found, lambda state: True, max_states)
         return Chain(found)
-    first = max(levels.repeats_from, levels.of(start))
+    first = max(levels.repeats_from or 0, levels.of(start))
     waiting = [start]
     for top in range(first, first + MAX_SETTLING):
-        ceiling = top + 2
+        ceiling = top + 2 + min(top - first, LOOKAHEAD)  # Some phases are entered only from above.
         waiting = _search(waiting, rules, found, lambda state: levels.of(state) <= ceiling, max_states)  # noqa: B023
         if not waiting:
             return Chain(dict(sorted(found.items(), key=lambda item: levels.of(item[0]))))
@@ -113,6 +116,13 @@ def explore(start: State, rules: Callable[[State], Moves], levels: Levels | None
         f"the tail does not repeat: the states of one level still differ from those of the next at "
         f"{waiting[0]}. Every coordinate but the level must take the same finite set of values on each level"
     )
+
+
+def first_states(start: State, rules: Callable[[State], Moves], count: int) -> dict[State, Moves]:
+    """The moves of the `count` states nearest the start, or of all if there are no more."""
+    found: dict[State, Moves] = {}
+    _search([start], rules, found, lambda state: len(found) < count, count)
+    return found
 
 
 def _search(
@@ -133,8 +143,9 @@ def _search(
             continue
         if len(found) >= max_states:
             raise LimitError(
-                f"the state space does not end within the limit of {max_states} states (it reached {state}). "
-                "If a coordinate is unbounded, name it as `level`; if the chain is only large, raise max_states"
+                f"the state space does not end within the limit of {max_states} states (it reached "
+                f"{state}). At most one coordinate, the `level`, may be unbounded; if the chain is only "
+                "large, raise max_states"
             )
         found[state] = rules(state)
         queue.extend(found[state])
@@ -145,7 +156,7 @@ def _tail_above(top: int, found: dict[State, Moves], levels: Levels) -> Tail | N
     """The blocks, if the same phases fill level `top` and the two above it, and nothing lower skips it."""
     rows: list[list[State]] = [[], [], []]
     for state in found:
-        if (height := levels.of(state) - top) >= 0:
+        if 0 <= (height := levels.of(state) - top) <= 2:
             rows[height].append(levels.shifted(state, -height))
     for state in rows[1]:
         _check_steps(levels.shifted(state, 1), found, levels)

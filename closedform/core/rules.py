@@ -1,42 +1,110 @@
-"""From a model's transition rules to a chain with exact or symbolic rates."""
+"""From a model's transition rules to a checked chain with exact or symbolic rates."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from closedform.core.parameters import is_symbolic, shown
-from numeric.chain import Chain, Levels, Moves, State, explore
-from numeric.errors import ModelError
+from numeric.chain import Chain, Levels, Moves, State, explore, first_states
+from numeric.errors import ClosedformError, LimitError, ModelError
 from numeric.exact import exact
+from numeric.repetition import Rules, checked_chain, guess_repeats_from
 
 Transitions = Callable[[State], Iterable[tuple[State, Any]]]
+Rewards = Callable[[State], Mapping[str, Any]]
+
+SCOUTED_STATES = 500
+
+
+def _intended(value: float) -> Fraction:
+    """The short decimal or simple fraction that float arithmetic, such as 0.1 * 3 or 1 / 3, just missed."""
+    written = exact(value)
+    for guess in (exact(f"{value:.12g}"), written.limit_denominator(10**5)):
+        if abs(guess - written) <= 2 * math.ulp(value):
+            return guess
+    return written
 
 
 def exact_or_symbolic(value: Any, what: str) -> Any:
     """A rate or reward as a Fraction or a SymPy expression. True and False count as 1 and 0."""
+    if isinstance(value, int | Fraction):
+        return Fraction(value)
     if is_symbolic(value):
         import sympy
 
-        return value.xreplace({number: sympy.Rational(exact(number)) for number in value.atoms(sympy.Float)})
+        return value.xreplace({x: sympy.Rational(_intended(float(x))) for x in value.atoms(sympy.Float)})
     try:
-        return exact(int(value) if isinstance(value, bool) else value)
+        return _intended(value) if isinstance(value, float) else exact(value)
     except ValueError as error:
         raise ModelError(f"{what} = {shown(value)} {error}") from None
+
+
+@contextmanager
+def _blamed(method: str, state: State) -> Iterator[None]:
+    """Name the state in which a user's code fails."""
+    try:
+        yield
+    except ClosedformError:
+        raise
+    except Exception as error:
+        symbolic = "truth value of Relational" in str(error)
+        reason = "it compares a parameter that was left out; give that a number" if symbolic else shown(error)
+        raise ModelError(f"{method} fails in state {state} with {type(error).__name__}: {reason}") from error
+
+
+def _events(transitions: Transitions, state: State) -> list[Any]:
+    events = transitions(state)
+    return list(events.items() if isinstance(events, Mapping) else events or ())
+
+
+def _shaped(target: Any, state: State) -> State:
+    """`target` as the same kind of state, so that a plain tuple may stand for a named one."""
+    if isinstance(state, tuple):
+        if not isinstance(target, tuple | list) or len(target) != len(state):
+            raise ModelError(
+                f"state {state} moves to {shown(target)}, which has not {len(state)} coordinates"
+            )
+        return target if type(target) is type(state) else getattr(state, "_make", tuple)(target)
+    return target
 
 
 def moves_from(transitions: Transitions, state: State) -> Moves:
     """The total rate to each other state. Self-loops and zero rates change nothing, and are dropped."""
     moves: Moves = {}
-    for target, given in transitions(state):
-        rate = exact_or_symbolic(given, f"the rate from state {state} to {target}")
-        if rate.is_negative if is_symbolic(rate) else rate < 0:
-            raise ModelError(f"the rate from state {state} to {target} is negative: {shown(given)}")
-        if rate != 0 and target != state:
-            moves[target] = moves[target] + rate if target in moves else rate
+    with _blamed("transitions", state):
+        for event in _events(transitions, state):
+            if not isinstance(event, tuple | list) or len(event) != 2:
+                raise ModelError(
+                    f"transitions gives {shown(event)} in state {state}; yield (next state, rate)"
+                )
+            target, rate = _shaped(event[0], state), event[1]
+            if not isinstance(rate, Fraction):
+                rate = exact_or_symbolic(rate, f"the rate from state {state} to {target}")
+            if rate.is_negative if is_symbolic(rate) else rate < 0:
+                raise ModelError(f"the rate from state {state} to {target} is negative: {shown(event[1])}")
+            if rate != 0 and target != state:
+                moves[target] = moves[target] + rate if target in moves else rate
     return moves
 
 
-def levels_of(start: State, level: str | int | None, repeats_from: int) -> Levels | None:
+def rewards_in(rewards: Rewards, state: State, names: Iterable[str] | None = None) -> dict[str, Any]:
+    """The exact rewards of a state, which must have the given `names` if there are any."""
+    with _blamed("rewards", state):
+        given = rewards(state)
+    if not isinstance(given, Mapping) or not given or not all(isinstance(name, str) for name in given):
+        raise ModelError(f"rewards gives {shown(given)} in state {state}; return a dict from names to values")
+    if names is not None and (odd := given.keys() ^ names):
+        raise ModelError(f"the reward {min(odd)!r} is given in only one of state {state} and the start state")
+    return {name: exact_or_symbolic(v, f"the reward {name} in state {state}") for name, v in given.items()}
+
+
+def levels_of(start: State, level: str | int | None, repeats_from: int | None) -> Levels | None:
     """How to read and shift the coordinate named (or numbered) `level`. A state may be a bare integer."""
+    if repeats_from is not None and not isinstance(repeats_from, int):
+        raise ModelError(f"repeats_from = {shown(repeats_from)} is not a whole number")
     if level is None:
         return None
     if isinstance(start, int):
@@ -49,11 +117,71 @@ def levels_of(start: State, level: str | int | None, repeats_from: int) -> Level
         )
     build = getattr(start, "_make", tuple)
 
+    def of(state: State) -> int:
+        if not isinstance(value := state[place], int):
+            raise ModelError(f"the level of state {state} is {value!r}, which is not an int")
+        return value
+
     def shifted(state: State, by: int) -> State:
         return build((*state[:place], state[place] + by, *state[place + 1 :]))
 
-    return Levels(lambda state: state[place], shifted, repeats_from)
+    return Levels(of, shifted, repeats_from)
 
 
-def build_chain(start: State, transitions: Transitions, levels: Levels | None, max_states: int) -> Chain:
-    return explore(start, lambda state: moves_from(transitions, state), levels, max_states)
+def _widest(states: list[State]) -> int | None:
+    """The whole-number coordinate that takes the most values: the likeliest to be unbounded."""
+    columns = zip(*(state if isinstance(state, tuple) else (state,) for state in states), strict=True)
+    counts = {n: len(set(values)) for n, values in enumerate(columns) if all(type(v) is int for v in values)}
+    return max(counts, key=counts.__getitem__, default=None)
+
+
+def _whole_numbers(values: Iterable[Any]) -> Iterator[int]:
+    for value in values:
+        if isinstance(value, int):
+            yield value
+        elif isinstance(value, tuple | frozenset):
+            yield from _whole_numbers(value)
+
+
+def build_chain(
+    start: State,
+    transitions: Transitions,
+    levels: Levels | None,
+    max_states: int,
+    rewards: Rewards = lambda state: {"one": 1},
+    parameters: Iterable[Any] = (),
+) -> Chain:
+    """The chain of a model. A level, or where it repeats, is found if it is not given, and checked if it is.
+
+    The values of the `parameters` suggest levels to probe in rules that cannot be traced.
+    """
+    with _blamed("hashing", start):
+        hash(start)
+    constants = [getattr(getattr(rule, "__code__", None), "co_consts", ()) for rule in (transitions, rewards)]
+    rules = Rules(
+        moves=lambda state: moves_from(transitions, state),
+        rewards=lambda state: rewards_in(rewards, state, rewards(start)),
+        raw_moves=lambda state: _events(transitions, state),
+        raw_rewards=rewards,
+        landmarks=set(_whole_numbers([*parameters, *constants])),
+    )
+    if levels and levels.repeats_from is not None:
+        return checked_chain(start, rules, levels, max_states, claimed=True)
+    scouted = first_states(start, rules.moves, min(SCOUTED_STATES, max_states))
+    if all(target in scouted for row in scouted.values() for target in row):
+        return Chain(scouted)
+    fault = None
+    if guessed := levels or levels_of(start, _widest(list(scouted)), None):
+        try:
+            guessed = replace(guessed, repeats_from=guess_repeats_from(scouted, guessed, rules))
+            return checked_chain(start, rules, guessed, max_states, claimed=False)
+        except ModelError as error:  # It is no fault if the chain turns out to be finite.
+            fault = error
+    try:
+        return explore(start, rules.moves, None, max_states)
+    except LimitError as error:
+        if fault is None:
+            raise
+        if levels:
+            raise fault from None
+        raise ModelError(f"the state space does not end within {max_states} states, and {fault}") from error

@@ -9,6 +9,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
+from closedform.core.steps import expression
 from numeric.chain import Chain, State
 from numeric.errors import ModelError
 from numeric.general.classes import line
@@ -30,7 +31,7 @@ class ProductForm:
                 terms[name].append(reward * weight)
         if tail := self.chain.tail:
             # Σ_n binomial(n, k)·r^(n + 1) = (r/(1 − r))^(k + 1)
-            up, down = (sympy.sympify(block[0][0], strict=True) for block in (tail.up, tail.down))
+            up, down = (expression(block[0][0]) for block in (tail.up, tail.down))
             last = self.weights[tail.phases[0]]
             for name, differences in tail.differences(rewards, 0).items():
                 terms[name] += [d * last * (up / (down - up)) ** (k + 1) for k, d in enumerate(differences)]
@@ -57,4 +58,4 @@ def product_form(chain: Chain) -> ProductForm:
     for lower, upper in pairwise(states):
         weights[upper] = weights[lower] * chain.moves[lower][upper] / chain.moves[upper][lower]
     tail = chain.tail
-    return ProductForm(chain, weights, sympy.S.One * tail.up[0][0] / tail.down[0][0] if tail else None)
+    return ProductForm(chain, weights, expression(tail.up[0][0]) / tail.down[0][0] if tail else None)

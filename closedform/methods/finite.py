@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from flint import fmpz_mpoly
 from sympy import Expr, S
 
-from closedform.methods.polynomials import ADVICE, Ring, budget
+from closedform.methods.polynomials import ADVICE, Budget, Ring
 from numeric.chain import Moves, State
 from numeric.errors import LimitError
 from numeric.general.classes import recurrent_states
@@ -19,16 +19,14 @@ MAX_TERM_PAIRS = 2_000_000_000
 """A product of polynomials cannot be interrupted, so one that would take minutes is not begun."""
 
 
-def stationary_weights(moves: Mapping[State, Moves], seconds: float | None = None) -> dict[State, Expr]:
+def stationary_weights(moves: Mapping[State, Moves], budget: Budget | None = None) -> dict[State, Expr]:
     """Polynomials with no common factor, proportional to the stationary probabilities."""
     ring = Ring(rate for row in moves.values() for rate in row.values())
-    found = polynomial_weights(moves, ring, seconds)
+    found = polynomial_weights(moves, ring, budget or Budget())
     return {state: ring.expression(found[state]) if state in found else S.Zero for state in moves}
 
 
-def polynomial_weights(
-    moves: Mapping[State, Moves], ring: Ring, seconds: float | None = None
-) -> dict[State, fmpz_mpoly]:
+def polynomial_weights(moves: Mapping[State, Moves], ring: Ring, budget: Budget) -> dict[State, fmpz_mpoly]:
     """The same in `ring`, for the recurrent states alone."""
     states = recurrent_states(moves)
     rows, clocks = indexed(moves, states, lambda rate: rate), []
@@ -37,7 +35,7 @@ def polynomial_weights(
         row.update(zip(list(row), tops, strict=True))
         clocks.append(clock)
     steps = []
-    with budget(f"symbolic elimination of {len(states)} states", 2 * len(states), seconds) as done:
+    with budget.stage(f"symbolic elimination of {len(states)} states", 2 * len(states)) as done:
         for state, sources in cheapest_first(rows):
             pivot, inflows = sum(rows[state].values()), {}
             for source in sources:
@@ -93,6 +91,6 @@ def _reduce(row: dict[int, fmpz_mpoly], clock: fmpz_mpoly) -> fmpz_mpoly:
 def _require_feasible(left: fmpz_mpoly, right: fmpz_mpoly) -> None:
     if len(left) * len(right) > MAX_TERM_PAIRS:
         raise LimitError(
-            f"symbolic elimination stopped at polynomials of {max(len(left), len(right))} terms, too large to "
-            f"multiply or to print. {ADVICE}"
+            f"symbolic elimination stopped at polynomials of {max(len(left), len(right))} terms, too "
+            f"large to multiply or to print. {ADVICE}"
         )

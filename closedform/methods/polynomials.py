@@ -1,6 +1,5 @@
 """Rates as FLINT polynomials and back, and the time limit on symbolic work with them."""
 
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -10,54 +9,54 @@ import sympy
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Expr
 
-from numeric.errors import InputError, LimitError
+from closedform.core.steps import TIME_LIMIT, expression
+from numeric.errors import LimitError
 from numeric.progress import progress
 
-LIMIT_VARIABLE = "CLOSEDFORM_SYMBOLIC_SECONDS"
-DEFAULT_SECONDS = 60.0
 ADVICE = "Give numbers for more of the parameters, take a smaller chain, or solve instead"
+MAX_WRITTEN_TERMS = 50_000
+MAX_FACTORED_TERMS = 2000
 
 
-@contextmanager
-def budget(label: str, total: int, seconds: float | None = None) -> Iterator[Callable[[float], None]]:
-    """Yield a function to call with the work done. It shows progress, and stops the work at the limit."""
-    if seconds is None:
-        text = os.environ.get(LIMIT_VARIABLE, DEFAULT_SECONDS)
-        try:
-            seconds = float(text)
-        except ValueError:
-            seconds = 0
-        if not seconds > 0:
-            raise InputError(f"{LIMIT_VARIABLE} = {text!r} must be a positive number of seconds")
-    limit, deadline = f"{seconds:g} s", time.monotonic() + seconds
-    with progress(label, total, f"{label}; this stops at the limit of {limit}") as report:
+class Budget:
+    """The time allowed for one piece of symbolic work."""
 
-        def done(amount: float) -> None:
-            if time.monotonic() > deadline:
-                raise LimitError(
-                    f"{label} stopped at the limit of {limit}, {amount / total:.0%} of the way. {ADVICE}; "
-                    f"or raise the limit with the environment variable {LIMIT_VARIABLE}"
-                )
-            report(amount)
+    def __init__(self, seconds: float = TIME_LIMIT) -> None:
+        self.limit, self.deadline = f"{seconds:g} s", time.monotonic() + seconds
 
-        yield done
+    @contextmanager
+    def stage(self, label: str, total: int) -> Iterator[Callable[[float], None]]:
+        """Yield a function to call with the work done. It shows progress, and stops the work at the limit."""
+        with progress(
+            label, total, f"this is a long derivation; it stops at a limit of {self.limit}"
+        ) as report:
+
+            def done(amount: float) -> None:
+                if time.monotonic() > self.deadline:
+                    raise LimitError(
+                        f"{label} stopped at the limit of {self.limit}, {amount / total:.0%} of the way. "
+                        f"{ADVICE}; or raise --time-limit (time_limit= in Python)"
+                    )
+                report(amount)
+
+            yield done
 
 
-def _generators(expression: Expr) -> set[Expr]:
-    if expression.is_Rational:
+def _generators(e: Expr) -> set[Expr]:
+    if e.is_Rational:
         return set()
-    if expression.is_Add or expression.is_Mul:
-        return set().union(*map(_generators, expression.args))
-    if expression.is_Pow and expression.exp.is_Integer:
-        return _generators(expression.base)
-    return {expression}
+    if e.is_Add or e.is_Mul:
+        return set().union(*map(_generators, e.args))
+    if e.is_Pow and e.exp.is_Integer:
+        return _generators(e.base)
+    return {e}
 
 
 class Ring:
     """Integer polynomials in the symbols of some expressions. A root or a function counts as a symbol."""
 
     def __init__(self, expressions: Iterable[Any]) -> None:
-        found = set().union(*(_generators(sympy.sympify(e, strict=True)) for e in set(expressions)))
+        found = set().union(*(_generators(expression(e)) for e in set(expressions)))
         self.symbols = sorted(found, key=sympy.default_sort_key)
         self.context = fmpz_mpoly_ctx.get(("x", max(len(found), 1)), "lex")
         self.one = self.context.constant(1)
@@ -65,24 +64,24 @@ class Ring:
 
     def fraction(self, value: Any) -> tuple[fmpz_mpoly, fmpz_mpoly]:
         """(numerator, denominator), in lowest terms."""
-        expression = sympy.sympify(value, strict=True)
-        if expression not in self._fractions:
-            top, bottom = self._convert(expression)
+        e = expression(value)
+        if e not in self._fractions:
+            top, bottom = self._convert(e)
             common = top.gcd(bottom) * (1 if bottom.leading_coefficient() > 0 else -1)
-            self._fractions[expression] = top / common, bottom / common
-        return self._fractions[expression]
+            self._fractions[e] = top / common, bottom / common
+        return self._fractions[e]
 
-    def _convert(self, expression: Expr) -> tuple[fmpz_mpoly, fmpz_mpoly]:
-        if expression.is_Rational:
-            return self.one * expression.p, self.one * expression.q
-        if expression.is_Pow:
-            top, bottom = self.fraction(expression.base)[:: 1 if expression.exp > 0 else -1]
-            return top ** abs(int(expression.exp)), bottom ** abs(int(expression.exp))
-        if expression.is_Add:
-            tops, bottom = self.over_one_denominator(expression.args)
+    def _convert(self, e: Expr) -> tuple[fmpz_mpoly, fmpz_mpoly]:
+        if e.is_Rational:
+            return self.one * e.p, self.one * e.q
+        if e.is_Pow:
+            top, bottom = self.fraction(e.base)[:: 1 if e.exp > 0 else -1]
+            return top ** abs(int(e.exp)), bottom ** abs(int(e.exp))
+        if e.is_Add:
+            tops, bottom = self.over_one_denominator(e.args)
             return sum(tops), bottom
         top = bottom = self.one
-        for above, below in map(self.fraction, expression.args):
+        for above, below in map(self.fraction, e.args):
             top, bottom = top * above, bottom * below
         return top, bottom
 
@@ -93,6 +92,10 @@ class Ring:
         return [top * (common / bottom) for top, bottom in fractions], common
 
     def expression(self, polynomial: fmpz_mpoly) -> Expr:
+        if len(polynomial) > MAX_WRITTEN_TERMS:
+            raise LimitError(
+                f"a formula has {len(polynomial)} terms, past the limit of {MAX_WRITTEN_TERMS}. {ADVICE}"
+            )
         return sympy.Add(
             *(
                 sympy.Mul(
@@ -104,6 +107,8 @@ class Ring:
 
     def factored(self, polynomial: fmpz_mpoly) -> Expr:
         """A product of factors, but never one that brings in a minus sign."""
+        if len(polynomial) > MAX_FACTORED_TERMS:
+            return self.expression(polynomial)
         content, factors = polynomial.factor()
         parts, rest = [], self.one * content
         for factor, power in factors:

@@ -23,9 +23,9 @@ def _mean_rates(tail: Tail, phases: list[int], arithmetic: Arithmetic) -> tuple[
     return up / sum(shares), down / sum(shares)
 
 
-def require_stable(tail: Tail) -> None:
+def require_stable(tail: Tail, classes: list[list[int]] | None = None) -> None:
     """Refuse a tail unless its drift is downward in every closed class of phases. The test is exact."""
-    for phases in closed_classes(phase_moves(tail)):
+    for phases in classes or closed_classes(phase_moves(tail)):
         with working_precision(128) as balls:
             up, down = rough = _mean_rates(tail, phases, balls)
             if up.overlaps(down):
@@ -35,6 +35,6 @@ def require_stable(tail: Tail) -> None:
             rising, falling = (f"{float(rate):.12g}" for rate in rough)
         state = tail.levels.shifted(tail.phases[phases[0]], 1)
         raise UnstableError(
-            f"the chain is {'null recurrent' if up == down else 'unstable'}: from state {state} on, the level "
-            f"rises at a mean rate of {rising} and falls at {falling}; it must fall faster than it rises"
+            f"the chain is {'null recurrent' if up == down else 'unstable'}: from state {state} on, "
+            f"the level rises at a mean rate of {rising} and falls at {falling}; it must fall faster than it rises"
         )

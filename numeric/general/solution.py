@@ -155,7 +155,8 @@ class _Counting:
                     0,
                     0,
                 ]
-                if any(higher) or slope < 0:
+                far = (count(tail.levels.shifted(state, 1 + n)) - slope * n for n in (10**3, 10**6, 10**12))
+                if any(higher) or slope < 0 or any(value != first for value in far):
                     raise ModelError(
                         f"the count must be constant or rise evenly with the level above {state}"
                     )

@@ -1,0 +1,97 @@
+"""The tail of a QBD whose phase only rises: one quadratic for each phase, then R and G entry by entry."""
+
+from collections.abc import Callable
+
+import sympy
+
+from closedform.core.steps import Expr, Sheet
+from closedform.methods import triangular
+from closedform.methods.censoring import Let
+from numeric.triangular import Level, Matrix
+
+Row = dict[int, Expr]
+Advance = Callable[[Row, Let], Row]
+"""From a row v to v·R·(I − R)⁻¹. The `let` is called with a phase's number as the name."""
+
+
+def _plus_root(a: Expr, root: Expr, product: Expr) -> Expr:
+    """(a + root)/2 without cancellation, given that root² − a² = 4·product."""
+    return sympy.Piecewise(((a + root) / 2, a >= 0), (2 * product / (root - a), True))
+
+
+def _roots(sheet: Sheet, level: Level, i: int) -> tuple[Expr, Expr, Expr]:
+    """h, h − u and h − d for phase i."""
+    u, d, q = level.up.get((i, i), sympy.S.Zero), level.down.get((i, i), sympy.S.Zero), level.outflow(i)
+    e = sympy.Add(*(r for b in (level.up, level.local, level.down) for (k, j), r in b.items() if k == i != j))
+    if e == 0:  # The roots are u and d, and stability puts d above u.
+        return sheet.let(f"h_{i}", d), d - u, sympy.S.Zero
+    if u * d == 0:
+        return sheet.let(f"h_{i}", q), d + e, u + e
+    root = sympy.sqrt((u - d) ** 2 + e * (2 * u + 2 * d + e))
+    h = sheet.let(f"h_{i}", (q + sympy.sqrt(q**2 - 4 * u * d)) / 2, computed=(q + root) / 2)
+    return (
+        h,
+        sheet.let(f"a_{i}", h - u, computed=_plus_root(d + e - u, root, u * e)),
+        sheet.let(f"b_{i}", h - d, computed=_plus_root(u + e - d, root, d * e)),
+    )
+
+
+def _prove(
+    sheet: Sheet, name: str, matrix: Matrix, equation: Callable[[Matrix], list[tuple[Expr, Expr]]]
+) -> None:
+    """Claim a matrix equation. Each entry needs only its own formula and the diagonal, so proofs are short."""
+    others = {symbol for (i, j), symbol in matrix.items() if i != j}
+
+    def pairs() -> list[tuple[Expr, Expr]]:
+        found = []
+        for gains, losses in equation(matrix):
+            own = {symbol: sheet.definitions[symbol] for symbol in losses.free_symbols & others}
+            found.append((gains.xreplace(own), losses.xreplace(own)))
+        return found
+
+    sheet.claim(name, pairs, opaque=others)
+
+
+def write_rising(sheet: Sheet, level: Level) -> tuple[Matrix, Advance]:
+    """Write the roots, R and G of upper triangular blocks."""
+    phases, symbol = range(level.size), sheet.symbol
+    up, down = ([block.get((i, i), sympy.S.Zero) for i in phases] for block in (level.up, level.down))
+    sheet.say(
+        "The phase never falls, so R and G are upper triangular. Let phase {} keep its number on a step up at "
+        "rate {} and on a step down at rate {}, and be left at the total rate {}. Then {} is the larger root of {}.",
+        *map(symbol, ("i", "u", "d", "q", "h_i")),
+        sympy.Eq(symbol("h") ** 2 - symbol("q") * symbol("h") + symbol("u") * symbol("d"), 0),
+    )
+    h, above_up, above_down = zip(*(_roots(sheet, level, i) for i in phases), strict=True)
+    sheet.say(
+        "The probabilities of one level are those of the level below times R. Its diagonal is {}, and each "
+        "other entry is linear in those nearer the diagonal.",
+        symbol("u") / symbol("h_i"),
+    )
+    r = triangular.rate_matrix(
+        sheet,
+        level,
+        [up[i] / h[i] for i in phases],
+        lambda i, j: above_down[j] + down[j] * above_up[i] / h[i],
+    )
+    _prove(sheet, "R solves its matrix equation", r, lambda m: triangular.rate_equation(level, m))
+    sheet.say(
+        "G gives the phase in which the level below is first reached. Its diagonal is {}.",
+        symbol("d") / symbol("h_i"),
+    )
+    g = triangular.passage_matrix(
+        sheet,
+        level,
+        [down[i] / h[i] for i in phases],
+        lambda i, j: above_up[i] + up[i] * above_down[j] / h[j],
+    )
+    _prove(sheet, "G solves its matrix equation", g, lambda m: triangular.passage_equation(level, m))
+
+    def advance(row: Row, let: Let) -> Row:
+        found: Row = {}
+        for j in phases:
+            earlier = ((row.get(i, 0) + found.get(i, 0)) * r[i, j] for i in range(j + 1) if (i, j) in r)
+            found[j] = let(str(j), sympy.Add(*earlier) * h[j] / above_up[j])
+        return found
+
+    return r, advance

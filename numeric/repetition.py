@@ -1,0 +1,153 @@
+"""From where do the rules repeat? A claim about it is checked on all levels, and a missing one is found."""
+
+import math
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numeric.chain import Chain, Levels, Moves, State, Tail, explore, expanded
+from numeric.errors import LimitError, ModelError
+from numeric.tracing import Pieces, pieces
+
+DENSE_PROBES = 4096
+SLOW_SECONDS = 0.2
+FAR_LEVELS = sorted({*(2**k for k in range(41)), *(m * 10**k for k in range(12) for m in (1, 2, 3, 5))})
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A model's rules. The raw ones take a traced level; the others check and normalise what they return."""
+
+    moves: Callable[[State], Moves]
+    rewards: Callable[[State], Mapping[str, Any]]
+    raw_moves: Callable[[State], object]
+    raw_rewards: Callable[[State], object]
+    landmarks: Collection[int] = ()
+    """Levels worth probing if tracing fails, such as the model's whole-number parameters."""
+
+
+class _Column:
+    """The states that differ from `state` only in having a higher level."""
+
+    def __init__(self, state: State, levels: Levels, rules: Rules, columns: int) -> None:
+        self.state, self.levels, self.rules, self.columns = state, levels, rules, columns
+        self.first = levels.of(state)
+
+    def at(self, level: Any) -> State:
+        return self.levels.shifted(self.state, level - self.first)
+
+    def trace(self, rule: Callable[[State], object]) -> Pieces:
+        return pieces(lambda level: rule(self.at(level)), self.first)
+
+    def moves(self, level: int) -> Moves:
+        """The moves out of a level, shifted down to the first so that levels can be compared."""
+        moves = self.rules.moves(self.at(level))
+        return {self.levels.shifted(t, self.first - level): expanded(rate) for t, rate in moves.items()}
+
+    def samples(self, found: Pieces) -> Iterator[int]:
+        """Enough levels to pin down each polynomial piece; then probes, if the trace stopped short."""
+        for start, end in zip(found.starts, [*found.starts[1:], math.inf], strict=True):
+            yield from range(start, int(min(end, start + found.degree + 2)))
+        if found.complete:
+            return
+        last = found.starts[-1]
+        probes = {*range(last, last + max(DENSE_PROBES // self.columns, 32))}
+        probes |= {level + step for level in (*FAR_LEVELS, *self.rules.landmarks) for step in (-1, 0, 1)}
+        for level in sorted(level for level in probes if level > last):
+            began = time.thread_time()
+            yield level
+            if time.thread_time() - began > SLOW_SECONDS:  # The rule's work grows with the level.
+                return
+
+    def settled_from(self) -> int:
+        """The last level whose moves are known to differ from those of all higher levels."""
+        starts = self.trace(self.rules.raw_moves).starts
+        try:
+            final = self.moves(starts[-1])
+            if final == self.moves(starts[-1] + 1):
+                return next((start - 1 for start in starts[:0:-1] if self.moves(start - 1) != final), 0)
+        except ModelError:  # These levels may never be reached.
+            pass
+        return starts[-1] - 1
+
+    def first_change(self, found: Pieces) -> int | None:
+        """A level whose moves differ from those of the level below it."""
+        expected, same = self.moves(self.first), self.first
+        for level in self.samples(found):
+            if self.moves(level) != expected:
+                while level - same > 1:
+                    middle = (same + level) // 2
+                    same, level = (middle, level) if self.moves(middle) == expected else (same, middle)
+                return level
+            same = level
+        return None
+
+    def error(self, level: int, found: Pieces) -> ModelError:
+        here, below = self.moves(level), self.moves(level - 1)
+        target = next(t for t in (*here, *below) if here.get(t) != below.get(t))
+        last = found.starts[-1]
+        if found.complete and self.moves(last) != self.moves(last + 1):
+            advice = "The rules change on every level from there, so bound the level or cap the rate"
+        else:
+            advice = f"Raise repeats_from to at least {max(level, self.settled_from())}, or bound the level"
+        return ModelError(
+            f"the tail does not repeat: state {self.at(level)} moves to "
+            f"{self.levels.shifted(target, level - self.first)} at rate {here.get(target, 0)}, but one level "
+            f"lower that move has rate {below.get(target, 0)}. {advice}"
+        )
+
+    def probe_rewards(self, found: Pieces, differences: Mapping[str, list[Any]]) -> None:
+        for level in self.samples(found):
+            for name, reward in self.rules.rewards(self.at(level)).items():
+                fitted = sum(d * math.comb(level - self.first, k) for k, d in enumerate(differences[name]))
+                if expanded(reward - fitted) != 0:
+                    raise ModelError(
+                        f"the reward {name!r} is not one polynomial in the level: it changes by state "
+                        f"{self.at(level)}. If it is one from there on, raise repeats_from to {level}"
+                    )
+
+
+def _columns(tail: Tail, rules: Rules) -> list[_Column]:
+    return [_Column(tail.levels.shifted(s, 1), tail.levels, rules, len(tail.phases)) for s in tail.phases]
+
+
+def guess_repeats_from(states: Iterable[State], levels: Levels, rules: Rules) -> int:
+    """The level from which the rules repeat in the phases of `states`."""
+    lowest = {levels.shifted(s, -levels.of(s)): s for s in sorted(states, key=levels.of, reverse=True)}
+    return max(_Column(state, levels, rules, len(lowest)).settled_from() for state in lowest.values())
+
+
+def checked_chain(start: State, rules: Rules, levels: Levels, max_states: int, claimed: bool) -> Chain:
+    """A chain whose moves repeat, and whose rewards are polynomials, on every level above its top.
+
+    The top is raised as far as the rewards need; and as far as the moves do, unless the level is `claimed`.
+    """
+    while (chain := explore(start, rules.moves, levels, max_states)).tail:
+        tail = chain.tail
+        assert tail
+        columns, top, proved = _columns(tail, rules), tail.top, True
+        for column in columns:
+            found = column.trace(rules.raw_moves)
+            proved &= found.complete
+            if (level := column.first_change(found)) is not None:
+                if claimed or (settled := column.settled_from()) <= tail.top:
+                    raise column.error(level, found)
+                top = max(top, settled)
+        traces = [column.trace(rules.raw_rewards) for column in columns]
+        rewards_top = max((found.starts[-1] - 1 for found in traces if found.complete), default=top)
+        if max(top, rewards_top) == tail.top:
+            for phase, (column, found) in enumerate(zip(columns, traces, strict=True)):
+                if not found.complete:
+                    column.probe_rewards(found, tail.differences(rules.rewards, phase))
+            return Chain(
+                chain.moves, replace(tail, proved=proved and all(found.complete for found in traces))
+            )
+        what, top = ("a reward", rewards_top) if rewards_top > top else ("a rule", top)
+        if (top - tail.top) * len(tail.phases) > max_states:
+            raise LimitError(
+                f"{what} changes as high as state {columns[0].at(top)}, and the levels up to there hold more "
+                f"than the limit of {max_states} states; lower that threshold, or raise max_states"
+            )
+        levels = replace(levels, repeats_from=top)
+    return chain
