@@ -149,13 +149,15 @@ class Model:
     def derive(self, time_limit: float | None = None) -> "Derivation":
         """The formulas, in order, each with its reason. Open-ended algebra stops after `time_limit` seconds."""
         from closedform.core.steps import TIME_LIMIT, Sheet
-        from closedform.derivation import Derivation
+        from closedform.derivation import Derivation, list_values
 
         seconds = (
             TIME_LIMIT if time_limit is None else float(min(read_as("time_limit", Rate(), time_limit), 10**9))
         )
         sheet = Sheet(self.title, self.symbols, seconds)
         self._derive(sheet)
+        if sheet.results and not sheet.arguments:
+            sheet.defer("Values", lambda sheet: list_values(sheet, self))
         return Derivation(self, sheet)
 
     def verify(self, digits: int = DEFAULT_DIGITS, derivation: "Derivation | None" = None) -> "Report":

@@ -21,8 +21,12 @@ TIME_LIMIT = 60.0
 
 
 def expression(value: Any) -> Expr:
-    """An exact number or SymPy object as a SymPy object. Text is never parsed here."""
-    return value if isinstance(value, sympy.Basic | sympy.MatrixBase) else sympy.Rational(exact(value))
+    """An exact number, a tuple or a SymPy object, as a SymPy object. No formula is parsed here."""
+    if isinstance(value, sympy.MatrixBase):
+        return value.as_immutable()
+    if isinstance(value, tuple):
+        return sympy.Tuple(*map(expression, value))
+    return value if isinstance(value, sympy.Basic) else sympy.Rational(exact(value))
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,7 @@ class Sheet:
         self.claims: list[Claim] = []
         self.routes: list[Route] = []
         self.free_scale: Expr | None = None
-        """A symbol defined as 1 whose value cancels from every result. Code raises it, to delay underflow."""
+        """A symbol defined as 1 that cancels from every result. Code raises it, to delay underflow."""
         self.no_code = ""
         """Why code cannot be generated from this sheet, if it cannot."""
         self._steps: list[Step] = []

@@ -1,0 +1,162 @@
+"""SymPy definitions as a Program, operation for operation."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from typing import Self
+
+import sympy
+
+from closedform.core.nodes import Iterate, Root
+from closedform.core.steps import Expr
+from closedform.export.code.program import Node, Program
+from closedform.export.order import is_negative, is_quotient, quotient, terms
+from closedform.methods.evaluate import needed
+from numeric.errors import InputError
+
+COMPARISONS = {">": "above", ">=": "at_least", "==": "equal"}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A node; whether it is known not to be negative; and a node for its error, if cancellation reaches it."""
+
+    node: Node
+    positive: bool = False
+    error: Node | None = None
+
+
+class Lowering:
+    """For arithmetic without limits of range or precision. `Guarded` adds what float64 needs."""
+
+    def __init__(self, definitions: Mapping[Expr, Expr], arguments: Iterable[Expr]) -> None:
+        self.definitions, self.program = definitions, Program()
+        self.arguments = {
+            s: Quantity(self.program("argument", payload=n), True) for n, s in enumerate(arguments)
+        }
+        self.known = dict(self.arguments)
+
+    def __call__(self, e: Expr) -> Quantity:
+        for symbol in needed([e], self.definitions, self.known):
+            self.define(symbol)
+        return self.value(e)
+
+    def define(self, symbol: Expr) -> None:
+        self.known[symbol] = self.value(self.definitions[symbol])
+
+    def value(self, e: Expr) -> Quantity:
+        if e not in self.known:
+            self.known[e] = self.compute(e)
+        return self.known[e]
+
+    def compute(self, e: Expr) -> Quantity:
+        if e.is_Rational:
+            return self.number(Fraction(int(e.p), int(e.q)))
+        if e.is_Add:
+            return self.total([(is_negative(term), self.unsigned(term)) for term in terms(e)])
+        if is_quotient(e):
+            return self.total([(is_negative(e), self.unsigned(e))])
+        if e.is_Pow and e.exp.is_Rational and e.exp.q <= 2:
+            return self.power(
+                self.value(e.base) if e.exp.q == 1 else self.sqrt(self.value(e.base)), int(e.exp.p)
+            )
+        if e.is_Pow:
+            return self.general_power(self.value(e.base), self.value(e.exp))
+        if isinstance(e, sympy.Abs):
+            inner = self.value(e.args[0])
+            return Quantity(self.size(inner), True, inner.error)
+        if isinstance(e, sympy.Piecewise):
+            chosen = self.value(e.args[-1][0])
+            for branch, condition in reversed(e.args[:-1]):
+                chosen = self.select(self.holds(condition), self.value(branch), chosen)
+            return chosen
+        if isinstance(e, Iterate):
+            return self.iterate(*e.args)
+        if isinstance(e, Root):
+            return self.root(*e.args)
+        raise InputError(f"code cannot be generated for {e}; give the parameters on which it depends")
+
+    def unsigned(self, term: Expr) -> Quantity:
+        if term.is_Rational or not is_quotient(term):
+            return self.value(abs(term) if term.is_Rational else term)
+        above, below = quotient(term)
+        top = reduce(self.multiply, map(self.value, above))
+        return self.divide(top, reduce(self.multiply, map(self.value, below))) if below else top
+
+    def holds(self, relation: Expr) -> Node:
+        relation = relation.reversed if getattr(relation, "rel_op", "") in ("<", "<=") else relation
+        if getattr(relation, "rel_op", "") == "!=":
+            return self.program("not", self.holds(sympy.Eq(*relation.args, evaluate=False)))
+        if getattr(relation, "rel_op", "") not in COMPARISONS:
+            raise InputError(f"code cannot be generated for the condition {relation}")
+        difference = self.value(relation.lhs - relation.rhs).node
+        return self.program(COMPARISONS[relation.rel_op], difference, self.number(0).node)
+
+    def number(self, value: Fraction | int) -> Quantity:
+        return Quantity(self.program.constant(Fraction(value)), value >= 0)
+
+    def size(self, x: Quantity) -> Node:
+        return x.node if x.positive else self.program("abs", x.node)
+
+    def total(self, signed: list[tuple[bool, Quantity]]) -> Quantity:
+        """A sum of (is subtracted, term)."""
+        node = self.program("neg", signed[0][1].node) if signed[0][0] else signed[0][1].node
+        for minus, term in signed[1:]:
+            node = self.program("sub" if minus else "add", node, term.node)
+        return Quantity(node, all(term.positive and not minus for minus, term in signed))
+
+    def multiply(self, a: Quantity, b: Quantity) -> Quantity:
+        return Quantity(self.program("mul", a.node, b.node), (a.positive and b.positive) or a == b)
+
+    def divide(self, a: Quantity, b: Quantity) -> Quantity:
+        return Quantity(self.program("div", a.node, self.checked(b)), a.positive and b.positive)
+
+    def checked(self, x: Quantity) -> Node:
+        """x, or NaN where it cannot be divided by."""
+        if self.program.operations[x.node].kind == "constant":
+            return x.node
+        return self.program("checked" if x.positive else "checked_signed", x.node)
+
+    def sqrt(self, x: Quantity) -> Quantity:
+        return Quantity(self.program("sqrt", self.checked(Quantity(x.node, True))), True)
+
+    def power(self, base: Quantity, exponent: int) -> Quantity:
+        if exponent == 1:
+            return base
+        half = self.power(base, exponent // 2)
+        return self.multiply(self.multiply(half, half), base) if exponent % 2 else self.multiply(half, half)
+
+    def general_power(self, base: Quantity, exponent: Quantity) -> Quantity:
+        return Quantity(self.program("pow", self.checked(Quantity(base.node, True)), exponent.node), True)
+
+    def select(self, condition: Node, a: Quantity, b: Quantity) -> Quantity:
+        return Quantity(self.program("select", condition, a.node, b.node), a.positive and b.positive)
+
+    def within(self, bound: Mapping[Expr, Quantity]) -> Self:
+        """A copy in which a loop's own symbols have values."""
+        inner = copy.copy(self)
+        inner.known = {e: value for e, value in self.known.items() if e.is_Symbol} | dict(bound)
+        return inner
+
+    def rounds(self, count: Expr) -> Node:
+        return self.value(count).node
+
+    def iterate(self, step: Expr, before: Expr, index: Expr, initial: Expr, count: Expr) -> Quantity:
+        k, (carried,) = self.program.open_loop(1)
+        following = self.within({before: Quantity(carried), index: Quantity(k, True)}).value(step)
+        return Quantity(
+            *self.program.close_loop(k, self.rounds(count), [self.value(initial).node], [following.node])[:1]
+        )
+
+    def root(self, polynomial: Expr, x: Expr, low: Expr, high: Expr) -> Quantity:
+        """Bisection, for as many rounds as the language's `halvings`."""
+        program, start = self.program, [self.value(low), self.value(high)]
+        k, (below, above) = program.open_loop(2)
+        middle = program("div", program("add", below, above), self.number(2).node)
+        sign = self.within({x: Quantity(middle, start[0].positive)}).value(polynomial)
+        short = program("above", sign.node, self.number(0).node)
+        following = [program("select", short, middle, below), program("select", short, above, middle)]
+        _, found = program.close_loop(k, program("halvings"), [end.node for end in start], following)
+        return Quantity(found, start[0].positive)

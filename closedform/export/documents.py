@@ -1,0 +1,49 @@
+"""Whole LaTeX documents, and their compilation to PDF."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from closedform.export.names import latex_text
+from numeric.errors import ClosedformError, MissingToolError
+
+PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
+\usepackage[T1]{fontenc}
+\usepackage{lmodern}
+\usepackage[margin=24mm]{geometry}
+\usepackage{amsmath,amssymb,booktabs,graphicx}
+\allowdisplaybreaks
+\setlength{\emergencystretch}{5em}
+"""
+
+
+def document(title: str, body: str, preamble: str = "") -> str:
+    """A whole document around a LaTeX body."""
+    heading = f"\\title{{{latex_text(title)}}}\n\\author{{}}\n\\date{{}}\n"
+    return f"{PREAMBLE}{preamble}{heading}\\begin{{document}}\n\\maketitle\n\n{body}\n\\end{{document}}\n"
+
+
+def compile_pdf(source: str) -> tuple[bytes, str]:
+    """The PDF and pdflatex's log. A second run fills in a table of contents."""
+    if not (program := shutil.which("pdflatex")):
+        raise MissingToolError(
+            "a PDF needs pdflatex, which was not found; install TeX (on Debian: texlive-latex-recommended, "
+            "texlive-pictures and lmodern), or write a .tex file instead"
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "main.tex").write_text(source, encoding="utf-8")
+        command = [program, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "main.tex"]
+        for _ in range(2 if r"\tableofcontents" in source else 1):
+            run = subprocess.run(
+                command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=False
+            )
+            log = run.stdout.decode(errors="replace")
+            if run.returncode:
+                reason = next(
+                    (line[2:] for line in log.splitlines() if line.startswith("! ")), "no reason given"
+                )
+                raise ClosedformError(
+                    f"pdflatex failed: {reason.rstrip('.')}; write a .tex file to see where"
+                )
+        return (Path(folder) / "main.pdf").read_bytes(), log

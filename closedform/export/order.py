@@ -1,0 +1,93 @@
+"""The order in which a paper would write terms and factors: 2λπ₀, (c − i)α, μ − λ."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import sympy
+
+from closedform.core.steps import Expr
+
+RATES = ("lambda", "mu", "alpha", "beta", "rho")
+
+
+@lru_cache(maxsize=1 << 16)
+def _rank(base: Expr) -> tuple[Any, ...]:
+    if base.is_Number:
+        return (0,)
+    counting = all(symbol.is_integer for symbol in base.free_symbols) and not base.has(sympy.Indexed)
+    if isinstance(base, sympy.Symbol | sympy.Indexed):
+        name = str(base)
+        if name in RATES:
+            return (3, RATES.index(name))
+        parts = tuple((int(part), "") if part.isdigit() else (-1, part) for part in re.split(r"(\d+)", name))
+        return (1 if counting else 5 if name.startswith(("pi", "w_")) else 4, parts)
+    if base.is_Add:
+        return (2 if counting else 6, tuple(_term_key(term) for term in terms(base)))
+    if isinstance(base, sympy.binomial | sympy.factorial):
+        return (2, (), str(base))
+    return (8 if isinstance(base, sympy.Sum | sympy.Product) else 7, str(base))
+
+
+def _factor_key(factor: Expr) -> tuple[Any, ...]:
+    base, exponent = factor.as_base_exp() if factor.is_Pow else (factor, sympy.S.One)
+    if not exponent.is_Integer:
+        return ((7, "") if exponent.is_Rational else _rank(base), 0, _rank(base))
+    return (_rank(base), -int(exponent), ())
+
+
+def _term_key(term: Expr) -> tuple[Any, ...]:
+    keys = sorted(_factor_key(factor) for factor in sympy.Mul.make_args(term) if not factor.is_Number)
+    return (*keys, ((9,),))
+
+
+def is_negative(term: Expr) -> bool:
+    lead = sympy.Mul.make_args(term)[0]
+    return bool(lead.is_Number and lead.is_negative)
+
+
+def terms(total: Expr) -> list[Expr]:
+    """Positive terms first, except that a polynomial in one symbol keeps its falling powers."""
+    ordered = sorted(total.args, key=_term_key)
+    if len(ordered) > 2 and len(total.free_symbols) == 1:
+        return ordered[::-1] if is_negative(ordered[0]) and not is_negative(ordered[-1]) else ordered
+    if len(ordered) == 2 and ordered[1] == 1 and not ordered[0].is_integer and not ordered[0].is_Mul:
+        ordered.reverse()
+    return sorted(ordered, key=is_negative)
+
+
+def quotient(term: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The factors above and below the line, without the sign."""
+    above, below = [], []
+    for factor in sympy.Mul.make_args(term):
+        if factor.is_Rational:
+            above += [sympy.Integer(abs(factor.p))] * (abs(factor.p) != 1)
+            below += [sympy.Integer(factor.q)] * (factor.q != 1)
+        elif factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative:
+            below.append(
+                factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False)
+            )
+        else:
+            above.append(factor)
+    return sorted(above, key=_factor_key) or [sympy.S.One], sorted(below, key=_factor_key)
+
+
+def is_quotient(e: Expr) -> bool:
+    """Whether `e` is written as a signed product or fraction."""
+    if e.is_Rational:
+        return bool(e.q != 1 or e.p < 0)
+    return bool(e.is_Mul or (e.is_Pow and e.exp.is_Number and e.exp.is_negative))
+
+
+def is_atom(e: Expr) -> bool:
+    """Whether `e` needs no brackets as the base of a power."""
+    return bool(
+        not is_quotient(e) and (e.is_Atom or isinstance(e, sympy.Indexed | sympy.Abs | sympy.binomial))
+    )
+
+
+def digits(number: Expr) -> str:
+    """A whole number in full. Python's own `str` refuses very long ones."""
+    from flint import fmpz
+
+    return str(fmpz(int(number)))

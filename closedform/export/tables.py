@@ -1,0 +1,48 @@
+"""Tables as LaTeX, in the style of booktabs."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from closedform.export.names import latex_text
+from numeric.errors import InputError
+
+PAGE_ROWS = 36
+_NUMBER = re.compile(r"(-?\d+\.?\d*)(?:e([+-]?\d+))?")
+
+
+def latex_cell(cell: Any) -> str:
+    """A SymPy expression as mathematics; a number with a true minus sign and power of ten; the rest as text."""
+    if hasattr(cell, "free_symbols"):
+        from closedform.export.mathematics import inline
+
+        return f"${inline(cell).text}$"
+    if not (number := _NUMBER.fullmatch(str(cell))):
+        return latex_text(str(cell))
+    if number[2]:
+        return rf"${number[1]} \times 10^{{{int(number[2])}}}$"
+    return f"${number[1]}$" if number[1].startswith("-") else number[1]
+
+
+def latex_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], caption: str = "") -> str:
+    """A centred table that shrinks to the line if it must, and goes on over pages. Needs booktabs and graphicx.
+
+    Cells are text (which is escaped), numbers, or SymPy expressions.
+    """
+    body = [list(row) for row in rows]
+    if any(len(row) != len(header) for row in body):
+        raise InputError(f"every row of the table needs {len(header)} cells, as its header has")
+    numeric = [
+        sum(bool(_NUMBER.match(str(row[n]))) for row in body) * 2 > len(body) for n in range(len(header))
+    ]
+    lines = []
+    for first in range(0, max(len(body), 1), PAGE_ROWS):
+        title = latex_text(caption + " (continued)" * bool(first))
+        lines += [r"\begin{center}", r"\begin{minipage}{\linewidth}\centering"]
+        lines += [rf"{{\small {title}\par}}\smallskip"] * bool(caption)
+        lines += [r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"]
+        lines += [rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}", r"\toprule"]
+        lines += [" & ".join(map(latex_cell, header)) + r" \\", r"\midrule"]
+        lines += [" & ".join(map(latex_cell, row)) + r" \\" for row in body[first : first + PAGE_ROWS]]
+        lines += [r"\bottomrule", r"\end{tabular}}", r"\end{minipage}", r"\end{center}"]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,116 @@
+"""A sheet as Unicode text for a terminal."""
+
+import textwrap
+from functools import lru_cache
+from typing import Any
+
+import sympy
+
+from closedform.core.findings import aligned
+from closedform.core.steps import Expr, Formula, Sheet
+from closedform.export.names import SUBSCRIPTS, SUPERSCRIPTS, parse, script, unicode_name
+from closedform.export.order import digits, is_atom, is_negative, is_quotient, quotient, terms
+
+WIDTH = 100
+RELATIONS = {"==": "=", "<=": "≤", ">=": "≥", "!=": "≠"}
+
+
+def _atom(e: Expr) -> str:
+    return written(e) if is_atom(e) else f"({written(e)})"
+
+
+def _product(factors: list[Expr]) -> str:
+    parts = [f"({written(f)})" if f.is_Add or isinstance(f, sympy.Piecewise) else written(f) for f in factors]
+    if len(parts) > 1 and factors[0].is_Integer and len(parts[1]) == 1:
+        parts[:2] = [parts[0] + parts[1]]
+    return "·".join(parts)
+
+
+def _unsigned(term: Expr) -> str:
+    above, below = quotient(term) if is_quotient(term) else ([term], [])
+    return _product(above) + (
+        "" if not below else f"/({_product(below)})" if below[1:] else f"/{_product(below)}"
+    )
+
+
+def _listed(items: Any) -> str:
+    return ", ".join(map(written, items))
+
+
+@lru_cache(maxsize=1 << 16)
+def written(e: Expr) -> str:
+    if isinstance(e, sympy.MatrixBase):
+        return "[" + "; ".join(map(_listed, e.tolist())) + "]"
+    if isinstance(e, sympy.Symbol):
+        return unicode_name(parse(e.name))
+    if isinstance(e, sympy.Tuple):
+        return f"({_listed(e)})"
+    if isinstance(e, sympy.core.relational.Relational):
+        return f"{written(e.lhs)} {RELATIONS.get(e.rel_op, e.rel_op)} {written(e.rhs)}"
+    if not isinstance(e, sympy.Expr):
+        return str(e)
+    if e.is_Add or is_quotient(e):
+        signed = "".join(
+            (" − " if is_negative(t) else " + ") + _unsigned(t) for t in (terms(e) if e.is_Add else [e])
+        )
+        return signed[3:] if signed.startswith(" + ") else "−" + signed[3:]
+    if e.is_Integer:
+        return digits(e)
+    if e.is_Pow and e.exp == sympy.S.Half:
+        return "√" + _atom(e.base)
+    if e.is_Pow:
+        return _atom(e.base) + script(written(e.exp), SUPERSCRIPTS, "^({})")
+    return _function(e)
+
+
+def _function(e: Expr) -> str:
+    if isinstance(e, sympy.Indexed):
+        return unicode_name(parse(str(e.base))) + script(
+            _listed(e.indices).replace(" ", ""), SUBSCRIPTS, "[{}]"
+        )
+    if isinstance(e, sympy.Abs):
+        return f"|{written(e.args[0])}|"
+    if isinstance(e, sympy.factorial):
+        return _atom(e.args[0]) + "!"
+    if isinstance(e, sympy.Sum | sympy.Product):
+        sign = "Σ" if isinstance(e, sympy.Sum) else "Π"
+        ranges = "".join(
+            f"{sign}[{written(k)} = {written(a)}..{written(b)}]" for k, a, b in reversed(e.limits)
+        )
+        return f"{ranges}({written(e.function)})"
+    if isinstance(e, sympy.Piecewise):
+        cases = (
+            written(v) + (" otherwise" if when == sympy.true else f" if {written(when)}")
+            for v, when in e.args
+        )
+        return "; ".join(cases)
+    if isinstance(e, sympy.core.function.AppliedUndef):
+        return f"{unicode_name(parse(e.name))}({_listed(e.args)})"
+    return "∞" if e == sympy.oo else f"{type(e).__name__.lower()}({_listed(e.args)})" if e.args else str(e)
+
+
+def _formula(formula: Formula) -> str:
+    line = f"{written(formula.left)} {RELATIONS.get(formula.relation, formula.relation)} {written(formula.right)}"
+    if formula.where.text:
+        line += f",   {formula.where.render(str, written)}"
+    return textwrap.fill(
+        line, WIDTH, initial_indent="    ", subsequent_indent="        ", break_on_hyphens=False
+    )
+
+
+def text(sheet: Sheet) -> str:
+    parts = [f"{sheet.title}\n{'=' * len(sheet.title)}"]
+    for number, section in enumerate(sheet.complete().sections, 1):
+        heading = f"{number}. {section.title}"
+        parts.append(f"{heading}\n{'-' * len(heading)}")
+        for step in section.steps:
+            parts.append(textwrap.fill(step.reason.render(str, written), WIDTH))
+            if step.formulas:
+                parts.append("\n".join(map(_formula, step.formulas)))
+            if table := step.table:
+                cells = [
+                    [written(c) if hasattr(c, "free_symbols") else c for c in r]
+                    for r in (table.header, *table.rows)
+                ]
+                parts.append(textwrap.indent(aligned(cells), "    "))
+    return "\n\n".join(parts) + "\n"
