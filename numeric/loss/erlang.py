@@ -14,8 +14,8 @@ from numeric.arithmetic import Arithmetic, Floats, NeedsBalls, Number
 
 MAX_FLOAT_STEPS = 200
 """Keeps the worst case of the rounding error below 1e-13."""
-SMALLEST_FLOAT = 1e-200
-"""Leaves room to multiply by one more parameter."""
+SMALLEST_FLOAT = 1e-100
+"""Leaves room to multiply by two more parameters."""
 
 
 def loss_probability(servers: int, load: Fraction, arithmetic: Arithmetic) -> Number:
@@ -65,8 +65,8 @@ class JobCount:
     def _served(self, first: int, last: int) -> Number:
         return self._poisson.weight_sum(self.load, max(first, 0), min(last, self.servers), self._bits)
 
-    def state(self, state: Any) -> Number:
-        return self.mass(*state)
+    def state(self, state: int) -> Number:
+        return self.mass(state)
 
     def mass(self, jobs: int) -> Number:
         if jobs <= self.servers:

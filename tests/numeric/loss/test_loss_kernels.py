@@ -38,7 +38,7 @@ def test_floats_are_right_or_decline(servers, load, waiting):
     try:
         value = erlang.all_busy(servers, load, waiting, FLOATS)[0]
     except NeedsBalls:
-        assert truth < 1e-199
+        assert truth < 1e-99
     else:
         assert abs(Fraction(value) / truth - 1) < 1e-13
 

@@ -1,0 +1,167 @@
+"""Erlang's two formulas from the birth-death rules, for any number of servers."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import sympy
+
+from closedform.core.steps import Expr, Sheet, expression, prose
+from closedform.methods.birth_death import product_form
+from closedform.methods.rational import cancel
+from closedform.models.loss.notation import parameter_symbols
+
+if TYPE_CHECKING:
+    from closedform.models.loss.erlang import Erlang
+
+MAX_WRITTEN_OUT = 12
+"""Up to this many servers, the result is a quotient of polynomials."""
+MAX_SUMMED = 500
+"""Past this many servers the sum is too long to evaluate term by term, and the result is the recursion's."""
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Birth and death rates in state n, as (birth, death)."""
+
+    below: tuple[Expr, Expr]
+    full: tuple[Expr, Expr]
+    above: tuple[Expr, Expr]
+
+
+def _rates(model: "Erlang", n: Expr, c: Expr, arrival: Expr, service: Expr) -> Rates:
+    """Ask the rules about a state that lies an unknown distance below, at, or above an unknown c."""
+    free = type(model)()
+    distance = sympy.Dummy(integer=True, positive=True)
+    names = {free.servers: c, free.arrival_rate: arrival, free.service_rate: service}
+
+    def at(side: int) -> tuple[Expr, Expr]:
+        state = free.servers + side * distance
+        found = {target - state: expression(rate) for target, rate in free.transitions(state)}
+        birth, death = (found.get(step, sympy.S.Zero) for step in (1, -1))
+        return tuple(cancel(rate.xreplace(names | {distance: side * (n - c)})) for rate in (birth, death))
+
+    return Rates(at(-1), at(0), at(1))
+
+
+@dataclass(frozen=True)
+class Symbols:
+    n: Expr
+    c: Expr
+    arrival: Expr
+    service: Expr
+    load: Expr
+
+    def in_erlangs(self, ratio: Expr) -> Expr:
+        return cancel(ratio.subs(self.arrival, self.load * self.service))
+
+
+def derive(sheet: Sheet, model: "Erlang") -> None:
+    sheet.section("The model")
+    fate = "waits" if model._waiting else "is lost"
+    sheet.say(f"Jobs arrive in a Poisson stream at equal servers. One that finds them all busy {fate}.")
+    c, arrival, service = parameter_symbols(sheet, model, "servers", "arrival_rate", "service_rate")
+    sheet.say("The load, in erlangs, is the arrival rate over the service rate.")
+    n = sheet.symbol("n", integer=True, nonnegative=True)
+    s = Symbols(n, c, arrival, service, sheet.let("a", arrival / service, key="load"))
+    rates = _rates(model, n, c, arrival, service)
+    sheet.say("With {} servers and {} jobs present, the rules give these rates.", c, n)
+    rows = [[sympy.Lt(n, c), *rates.below], [sympy.Eq(n, c), *rates.full], [sympy.Gt(n, c), *rates.above]]
+    sheet.table(["state", "birth rate", "death rate"], rows if model._waiting else rows[:2])
+
+    weight, odds = _weights(sheet, s, rates)
+    if model._waiting:
+        _delay(sheet, model, s, rates, weight, odds)
+    else:
+        _loss(sheet, model, s, weight, odds)
+    if _written_out(model):
+        _claim_from_chain(sheet, model, odds)
+
+
+def _weights(sheet: Sheet, s: Symbols, rates: Rates) -> tuple[Expr, Expr]:
+    """The weight of state n ≤ c, and the weight of all states below c over that of c."""
+    n, c, (birth, death) = s.n, s.c, rates.below
+    ratio, k = s.in_erlangs(birth.subs(n, n - 1) / death), sympy.Dummy(integer=True, positive=True)
+    weight = sympy.product(ratio.subs(n, k), (k, 1, n))
+    sheet.section("The stationary distribution")
+    sheet.say("Flows between neighbouring states balance, so each weight is the one before times {}.", ratio)
+    sheet.state(sheet.symbol("w_n"), weight, "weight", where=prose("0 ≤ {} ≤ {}", n, c))
+    step = sympy.combsimp(weight / weight.subs(n, n - 1))
+    cuts = [(step * death, birth.subs(n, n - 1)), (step.subs(n, c) * rates.full[1], birth.subs(n, c - 1))]
+    sheet.claim("the weights balance every cut", lambda: cuts, opaque=[c])
+    sheet.say(
+        "Powers and factorials soon overflow. The weight of all states below a state, over its own weight, "
+        "has a recursion that needs neither and subtracts nothing."
+    )
+    return weight, sheet.iterate("r", 0, lambda before, k: (1 + before) / ratio.subs(n, k), c)
+
+
+def _written_out(model: "Erlang") -> bool:
+    return "servers" not in model.left_out and model.servers <= MAX_WRITTEN_OUT
+
+
+def _all_busy(sheet: Sheet, model: "Erlang", s: Symbols, name: str, closed: Expr, stable: Expr) -> Expr:
+    """Define the probability that every server is busy, in the form that suits the number of servers."""
+    if "servers" in model.left_out or MAX_WRITTEN_OUT < model.servers <= MAX_SUMMED:
+        symbol = sheet.result(model._target, closed, name, computed=stable)
+        sheet.state(symbol, stable, "recursive_form")
+        return symbol
+    sheet.state(sheet.symbol(name), closed, "sum_form")
+    if not _written_out(model):
+        return sheet.result(model._target, stable, name)
+    sheet.state(sheet.symbol(name), stable, "recursive_form")
+    if utilisation := sheet.formulas.get("utilisation"):
+        closed = closed.subs(utilisation.left, utilisation.right)
+    return sheet.result(model._target, cancel(closed.subs(s.c, model.servers).doit()), name, computed=stable)
+
+
+def _loss(sheet: Sheet, model: "Erlang", s: Symbols, weight: Expr, odds: Expr) -> None:
+    sheet.section("Results")
+    sheet.say(
+        "Poisson arrivals see time averages, so the share of jobs lost is the share of the last weight."
+    )
+    closed = weight.subs(s.n, s.c) / sympy.Sum(weight, (s.n, 0, s.c))
+    lost = _all_busy(sheet, model, s, "B", closed, 1 / (1 + odds))
+    sheet.say("The mean number of jobs is the load that is carried.")
+    sheet.result("mean_jobs", s.load * (1 - lost), "E[N]", computed=s.load / (1 + 1 / odds))
+
+
+def _delay(sheet: Sheet, model: "Erlang", s: Symbols, rates: Rates, weight: Expr, odds: Expr) -> None:
+    birth, death = rates.above
+    sheet.say(
+        "From {} jobs on the weights are geometric. The queue is stable if their ratio is below 1.", s.c
+    )
+    ratio = sheet.let("rho", s.in_erlangs(birth / death), key="utilisation")
+    sheet.claim(
+        "the geometric weights balance every cut",
+        lambda: [(ratio * death, rates.full[0]), (ratio * death, birth)],
+        opaque=[s.c],
+    )
+    sheet.require(model.servers * model.service_rate - model.arrival_rate)
+
+    sheet.section("Results")
+    sheet.say(
+        "Poisson arrivals see time averages, so the share of jobs that wait is that of the geometric part."
+    )
+    last = weight.subs(s.n, s.c)
+    closed = last / (last + (1 - ratio) * sympy.Sum(weight, (s.n, 0, s.c - 1)))
+    waits = _all_busy(sheet, model, s, "C", closed, 1 / (1 + odds * (1 - ratio)))
+    sheet.say("While all servers are busy the queue is geometric. The mean number in service is {}.", s.load)
+    waiting = sheet.result("mean_waiting_jobs", waits * ratio / (1 - ratio), "E[Q]")
+    jobs = sheet.result("mean_jobs", waiting + s.load, "E[N]")
+    sheet.say("Little's law gives the mean waiting time and the mean response time.")
+    sheet.result("mean_waiting_time", waiting / s.arrival, "E[W]")
+    sheet.result("mean_response_time", jobs / s.arrival, "E[T]")
+
+
+def _claim_from_chain(sheet: Sheet, model: "Erlang", odds: Expr) -> None:
+    """With few servers the chain can be written out, and its product form must give the same measures."""
+
+    def from_chain() -> list[tuple[Expr, Expr]]:
+        measures = model.measures(product_form(model._chain).means(model._exact_rewards))
+        return [(symbol, measures[name]) for name, symbol in sheet.results.items()]
+
+    sheet.claim("the results are those of the chain's product form", from_chain)
+    unrolled = sheet.definitions[odds].subs(sheet.formulas["servers"].left, model.servers).doit()
+    sheet.claim(
+        "the recursion gives the same results", lambda: sheet.computed.items(), given={odds: unrolled}
+    )

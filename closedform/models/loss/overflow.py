@@ -1,0 +1,126 @@
+"""Regular servers that overflow to faster ones, and the two job-local-balance bound models."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple
+
+from closedform.core.parameters import Count, Rate
+from closedform.methods.jobs import JobTransition
+from closedform.models.loss.bounded import BoundedLoss, variant_choice
+from closedform.models.loss.limits import MAX_SERVERS, require_checkable, require_exact_size
+from numeric.arithmetic import Arithmetic, Number
+from numeric.chain import Distribution
+from numeric.errors import LimitError
+from numeric.loss import overflow
+
+if TYPE_CHECKING:
+    from closedform.core.steps import Sheet
+    from closedform.verification.bounds import BoundModel
+    from numeric.balls import Balls
+
+REGULAR, FAST = "regular job", "overflow job"
+MAX_DERIVED_SERVERS = 10
+MAX_DERIVED_STATES = 36
+
+
+class Busy(NamedTuple):
+    regular: int
+    overflow: int
+
+
+class Overflow(BoundedLoss):
+    """A job takes a regular server, or else an overflow server, `speedup` times as fast, or is lost.
+
+    In the lower model an arrival picks any free server at random. In the upper model a job at an overflow
+    server starts afresh if a regular server is free when it ends.
+    """
+
+    name = "overflow"
+    title = "A loss system with overflow servers"
+    example = "--servers 3 --overflow-servers 1 --arrival-rate 2 --service-rate 1 --speedup 2"
+
+    servers = Count("Regular servers.", maximum=MAX_SERVERS)
+    overflow_servers = Count("Servers for the jobs that find every regular server busy.", maximum=10_000)
+    arrival_rate = Rate("Arrivals per unit of time.")
+    service_rate = Rate("Completions per unit of time at a busy regular server.")
+    speedup = Rate("The speed of an overflow server over that of a regular one.", symbol="f")
+    variant = variant_choice()
+
+    start = Busy(0, 0)
+
+    def jobs_present(self, state: Busy) -> dict[str, int]:
+        return {REGULAR: state.regular, FAST: state.overflow}
+
+    def arrivals(self, state: Busy) -> Iterator[JobTransition]:
+        free, free_fast = self.servers - state.regular, self.overflow_servers - state.overflow
+        if free and self.variant != "lower":
+            free_fast = 0  # An overflow server is offered only when no regular one is free.
+        if free:
+            share = Fraction(free, free + free_fast)
+            yield Busy(state.regular + 1, state.overflow), self.arrival_rate * share, REGULAR
+        if free_fast:
+            share = Fraction(free_fast, free + free_fast)
+            yield Busy(state.regular, state.overflow + 1), self.arrival_rate * share, FAST
+
+    def completions(self, state: Busy) -> Iterator[JobTransition]:
+        regular, fast = state
+        if regular:
+            yield Busy(regular - 1, fast), regular * self.service_rate, REGULAR
+        if fast:
+            afresh = self.variant == "upper" and regular < self.servers
+            yield state if afresh else Busy(regular, fast - 1), fast * self.speedup * self.service_rate, FAST
+
+    def rewards(self, state: Busy) -> dict[str, bool]:
+        return {"loss_probability": state == (self.servers, self.overflow_servers)}
+
+    def _size(self) -> int:
+        return int((self.servers + 1) * (self.overflow_servers + 1))
+
+    def _compute(self, arithmetic: Arithmetic) -> dict[str, Number]:
+        require_exact_size(self._size(), arithmetic)
+        load = self.arrival_rate / self.service_rate
+        sizes = self.servers, self.overflow_servers
+        return {
+            "loss_probability": overflow.loss_probability(
+                *sizes, load, self.speedup, self.variant, arithmetic
+            )
+        }
+
+    def _distribution(self, arithmetic: Arithmetic) -> Distribution:
+        if self._size() > self.max_states:
+            raise LimitError(
+                f"the distribution needs all {self._size()} states, past the limit of {self.max_states}; "
+                "only loss_probability is available at this size"
+            )
+        return super()._distribution(arithmetic)
+
+    def _reference(self, balls: "Balls") -> dict[str, Number]:
+        require_checkable(self._size())
+        return super()._reference(balls)
+
+    def _bound_models(self) -> Sequence["BoundModel"]:
+        lower, upper = super()._bound_models()
+        if self.speedup < 1:
+            lower = replace(
+                lower, no_claim="the speed-up is below 1, so the overflow servers are the slower ones"
+            )
+        elif self.speedup == 1:
+            lower = replace(lower, equal="with a speed-up of 1 the choice of server does not matter")
+        return lower, upper
+
+    def _require_derivable(self) -> None:
+        if (
+            max(self.servers, self.overflow_servers) > MAX_DERIVED_SERVERS
+            or self._size() > MAX_DERIVED_STATES
+        ):
+            raise LimitError(
+                f"servers = {self.servers}, overflow_servers = {self.overflow_servers} is past the limit of "
+                f"closed forms and proofs: {MAX_DERIVED_SERVERS} of each, with (servers + 1) × "
+                f"(overflow_servers + 1) at most {MAX_DERIVED_STATES}; solve and bounds take larger systems"
+            )
+
+    def _derive(self, sheet: "Sheet") -> None:
+        from closedform.models.loss.overflow_derivation import derive
+
+        derive(sheet, self)

@@ -1,0 +1,99 @@
+"""The inverse Erlang questions, for Python and for the command line."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from closedform.core.commands import Command
+from closedform.core.findings import aligned
+from closedform.core.parameters import Parameter, option, read_as, read_digits
+from closedform.core.values import FLOAT_DIGITS, Value, from_ball, from_float
+from closedform.models.loss.job_model import DIGITS
+from closedform.models.loss.limits import MAX_SERVERS
+from numeric.errors import InputError, LimitError
+from numeric.exact import exact, written
+
+if TYPE_CHECKING:
+    from closedform.models.loss.erlang import Erlang
+
+
+class Target(Parameter):
+    metavar = "PROBABILITY"
+
+    def convert(self, value: Any) -> Fraction:
+        if not 0 < (number := exact(value)) < 1:
+            raise ValueError("is not strictly between 0 and 1; for 1%, give 0.01")
+        return number
+
+
+@dataclass(frozen=True)
+class Answer:
+    target: Fraction
+    values: dict[str, Value]
+
+    def as_json(self) -> dict[str, Any]:
+        notes = [f"{name} {value.note}" for name, value in self.values.items() if value.note]
+        return {"target": written(self.target), **{n: v.json for n, v in self.values.items()}, "notes": notes}
+
+    def __str__(self) -> str:
+        return aligned((name, value.text) for name, value in self.values.items())
+
+
+def _require(model: "Erlang", question: str, *names: str) -> None:
+    if missing := [name for name in names if name in model.left_out]:
+        raise InputError(
+            f"{question} needs a number for {' and '.join(f'{n} ({option(n)})' for n in missing)}"
+        )
+
+
+def fewest_servers(model: "Erlang", target: Any) -> Answer:
+    """The number of servers, and the probability that it achieves."""
+    from numeric.loss import sizing
+
+    _require(model, "the fewest servers", "arrival_rate", "service_rate")
+    goal = read_as("target", Target(), target)
+    servers = sizing.fewest_servers(model._load, model._waiting, goal, MAX_SERVERS)
+    if servers is None:
+        raise LimitError(f"this load needs more than the limit of {MAX_SERVERS} servers to meet the target")
+    achieved = model.replace(servers=servers).solve()._value(model._target)
+    return Answer(goal, {"servers": Value(servers, str(servers), servers), model._target: achieved})
+
+
+def most_load(model: "Erlang", target: Any, digits: int | None = None) -> Answer:
+    """The load, and the arrival rate if the service rate is known. A float is rounded to meet the target."""
+    from numeric.balls import enclose
+    from numeric.loss import sizing
+
+    _require(model, "the most load", "servers")
+    goal, digits = read_as("target", Target(), target), None if digits is None else read_digits(digits)
+    units = {"load": Fraction(1)}
+    if "service_rate" not in model.left_out:
+        units["arrival_rate"] = Fraction(model.service_rate)
+
+    def compute(balls: Any) -> dict[str, Any]:
+        load = sizing.most_load(model.servers, model._waiting, goal, balls)
+        return {name: load * balls.number(unit) for name, unit in units.items()}
+
+    values = {}
+    for name, ball in enclose(compute, digits or FLOAT_DIGITS).items():
+        value = from_ball(ball, digits)
+        if digits is None and not value.note:
+            while not sizing.meets(model.servers, exact(value.number) / units[name], model._waiting, goal):
+                value = from_float(math.nextafter(value.number, 0))
+        values[name] = value
+    return Answer(goal, values)
+
+
+_TARGET = {"target": Target("The highest acceptable probability of loss, or of waiting.")}
+COMMANDS = {
+    "fewest-servers": Command(
+        "Find the fewest servers that meet a target.", fewest_servers, "--target 0.01", _TARGET
+    ),
+    "most-load": Command(
+        "Find the most load, in erlangs, that meets a target.",
+        most_load,
+        "--target 0.01",
+        _TARGET | {"digits": DIGITS},
+    ),
+}
