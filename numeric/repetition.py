@@ -118,36 +118,55 @@ def guess_repeats_from(states: Iterable[State], levels: Levels, rules: Rules) ->
     return max(_Column(state, levels, rules, len(lowest)).settled_from() for state in lowest.values())
 
 
-def checked_chain(start: State, rules: Rules, levels: Levels, max_states: int, claimed: bool) -> Chain:
-    """A chain whose moves repeat, and whose rewards are polynomials, on every level above its top.
+def _require_room(what: str, tail: Tail, top: int, max_states: int) -> None:
+    if (top - tail.top) * len(tail.phases) > max_states:
+        raise LimitError(
+            f"{what} changes as high as state {tail.levels.shifted(tail.phases[0], top - tail.top)}, and the "
+            f"levels up to there hold more than the limit of {max_states} states; lower that threshold, or "
+            "raise max_states"
+        )
 
-    The top is raised as far as the rewards need; and as far as the moves do, unless the level is `claimed`.
-    """
-    while (chain := explore(start, rules.moves, levels, max_states)).tail:
-        tail = chain.tail
-        assert tail
-        columns, top, proved = _columns(tail, rules), tail.top, True
-        for column in columns:
+
+def _repeating(start: State, rules: Rules, levels: Levels, max_states: int, claimed: bool) -> Chain:
+    chain = explore(start, rules.moves, levels, max_states)
+    while tail := chain.tail:
+        top, proved = tail.top, True
+        for column in _columns(tail, rules):
             found = column.trace(rules.raw_moves)
             proved &= found.complete
             if (level := column.first_change(found)) is not None:
                 if claimed or (settled := column.settled_from()) <= tail.top:
                     raise column.error(level, found)
                 top = max(top, settled)
-        traces = [column.trace(rules.raw_rewards) for column in columns]
-        rewards_top = max((found.starts[-1] - 1 for found in traces if found.complete), default=top)
-        if max(top, rewards_top) == tail.top:
-            for phase, (column, found) in enumerate(zip(columns, traces, strict=True)):
+        if top == tail.top:
+            return Chain(chain.moves, replace(tail, proved=proved))
+        _require_room("a rule", tail, top, max_states)
+        chain = explore(start, rules.moves, replace(levels, repeats_from=top), max_states)
+    return chain
+
+
+def fit_rewards(build: Callable[[int], Chain], top: int, rules: Rules, max_states: int) -> Chain:
+    """`build(top)`, with the top raised until each reward is one polynomial on all levels above it."""
+    while tail := (chain := build(top)).tail:
+        traces = [(column, column.trace(rules.raw_rewards)) for column in _columns(tail, rules)]
+        top = max((found.starts[-1] - 1 for _, found in traces if found.complete), default=tail.top)
+        if top == tail.top:
+            for phase, (column, found) in enumerate(traces):
                 if not found.complete:
                     column.probe_rewards(found, tail.differences(rules.rewards, phase))
-            return Chain(
-                chain.moves, replace(tail, proved=proved and all(found.complete for found in traces))
-            )
-        what, top = ("a reward", rewards_top) if rewards_top > top else ("a rule", top)
-        if (top - tail.top) * len(tail.phases) > max_states:
-            raise LimitError(
-                f"{what} changes as high as state {columns[0].at(top)}, and the levels up to there hold more "
-                f"than the limit of {max_states} states; lower that threshold, or raise max_states"
-            )
-        levels = replace(levels, repeats_from=top)
+                    tail = replace(tail, proved=False)
+            return Chain(chain.moves, tail)
+        _require_room("a reward", tail, top, max_states)
     return chain
+
+
+def checked_chain(start: State, rules: Rules, levels: Levels, max_states: int, claimed: bool) -> Chain:
+    """A chain whose moves repeat, and whose rewards are polynomials, on every level above its top.
+
+    The top is raised as far as the rewards need; and as far as the moves do, unless the level is `claimed`.
+    """
+
+    def build(top: int) -> Chain:
+        return _repeating(start, rules, replace(levels, repeats_from=top), max_states, claimed)
+
+    return fit_rewards(build, levels.repeats_from or 0, rules, max_states)

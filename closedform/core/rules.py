@@ -143,6 +143,20 @@ def _whole_numbers(values: Iterable[Any]) -> Iterator[int]:
             yield from _whole_numbers(value)
 
 
+def rules_of(
+    start: State, transitions: Transitions, rewards: Rewards, parameters: Iterable[Any] = ()
+) -> Rules:
+    """The values of the `parameters` suggest levels to probe in rules that cannot be traced."""
+    constants = [getattr(getattr(rule, "__code__", None), "co_consts", ()) for rule in (transitions, rewards)]
+    return Rules(
+        moves=lambda state: moves_from(transitions, state),
+        rewards=lambda state: rewards_in(rewards, state, rewards(start)),
+        raw_moves=lambda state: _events(transitions, state),
+        raw_rewards=rewards,
+        landmarks=set(_whole_numbers([*parameters, *constants])),
+    )
+
+
 def build_chain(
     start: State,
     transitions: Transitions,
@@ -151,20 +165,10 @@ def build_chain(
     rewards: Rewards = lambda state: {"one": 1},
     parameters: Iterable[Any] = (),
 ) -> Chain:
-    """The chain of a model. A level, or where it repeats, is found if it is not given, and checked if it is.
-
-    The values of the `parameters` suggest levels to probe in rules that cannot be traced.
-    """
+    """A model's chain. The level, and where it repeats, are checked if given and found if not."""
     with _blamed("hashing", start):
         hash(start)
-    constants = [getattr(getattr(rule, "__code__", None), "co_consts", ()) for rule in (transitions, rewards)]
-    rules = Rules(
-        moves=lambda state: moves_from(transitions, state),
-        rewards=lambda state: rewards_in(rewards, state, rewards(start)),
-        raw_moves=lambda state: _events(transitions, state),
-        raw_rewards=rewards,
-        landmarks=set(_whole_numbers([*parameters, *constants])),
-    )
+    rules = rules_of(start, transitions, rewards, parameters)
     if levels and levels.repeats_from is not None:
         return checked_chain(start, rules, levels, max_states, claimed=True)
     scouted = first_states(start, rules.moves, min(SCOUTED_STATES, max_states))

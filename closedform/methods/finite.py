@@ -28,7 +28,7 @@ def stationary_weights(moves: Mapping[State, Moves], budget: Budget | None = Non
 
 def polynomial_weights(moves: Mapping[State, Moves], ring: Ring, budget: Budget) -> dict[State, fmpz_mpoly]:
     """The same in `ring`, for the recurrent states alone."""
-    states = recurrent_states(moves)
+    states = recurrent_states(moves) if len(moves) > 1 else list(moves)
     rows, clocks = indexed(moves, states, lambda rate: rate), []
     for row in rows:  # The true rates out of a state are its row divided by its clock.
         tops, clock = ring.over_one_denominator(row.values())

@@ -70,11 +70,10 @@ def derive_measures(
 
 
 def _readable(sheet: Sheet, value: Expr) -> Expr:
-    definitions = {symbol: e for symbol, e in sheet.definitions.items() if not isinstance(e, Root)}
     with suppress(LimitError):
-        closed = cancel(value, definitions, READABLE_TERMS)
+        closed = cancel(value, sheet.definitions, READABLE_TERMS)
         rational = all(power.exp.is_Integer for power in closed.atoms(sympy.Pow))
-        if rational and sympy.count_ops(closed) <= READABLE_OPERATIONS:
+        if rational and not closed.has(Root) and sympy.count_ops(closed) <= READABLE_OPERATIONS:
             return closed
     return value
 

@@ -1,0 +1,71 @@
+"""Matrices as parameters: nested lists, NumPy or SymPy matrices, or text such as 0,0;3,4."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from closedform.core.parameters import Parameter, is_symbolic, shown
+from closedform.core.rules import exact_or_symbolic
+from numeric.errors import InputError
+
+Rows = tuple[tuple[Any, ...], ...]
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def _nested(value: Any) -> Any:
+    """Plain nested lists. In text, commas part the entries, semicolons the rows, and bars the matrices."""
+    if isinstance(value, str):
+        text = re.sub(r"\]\s*,\s*\[", ";", re.sub(r"\]\s*\]\s*,\s*\[\s*\[", "|", value))
+        matrices = [
+            [row.split(",") for row in part.split(";")] for part in re.sub(r"[\[\]]", "", text).split("|")
+        ]
+        return matrices if len(matrices) > 1 else matrices[0]
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return [x if isinstance(x, str) else _nested(x) for x in value] if _is_list(value) else value
+
+
+def read_matrices(name: str, value: Any) -> tuple[Rows, ...]:
+    """One matrix or a list of them, with exact or symbolic entries. A number is a matrix of one entry."""
+    nested = _nested(value)
+    nested = nested if _is_list(nested) else [[nested]]
+    listed = nested and _is_list(nested[0]) and nested[0] and _is_list(nested[0][0])
+    matrices = nested if listed else [nested]
+    for matrix in matrices:
+        if not (
+            _is_list(matrix) and matrix and all(_is_list(r) and len(r) == len(matrix[0]) > 0 for r in matrix)
+        ):
+            raise InputError(
+                f"{name} = {shown(value)} is not a matrix; give rows of equal length, like [[0, 0], [3, 4]] "
+                "or 0,0;3,4"
+            )
+    return tuple(
+        tuple(
+            tuple(exact_or_symbolic(x, f"{name}[{i}][{j}]") for j, x in enumerate(row))
+            for i, row in enumerate(m)
+        )
+        for m in matrices
+    )
+
+
+class Matrices(Parameter):
+    """One matrix of numbers, or one for each of several levels. The value is a tuple of matrices."""
+
+    metavar = "A,B;C,D"
+
+    def read(self, value: Any) -> tuple[Rows, ...]:
+        matrices = read_matrices(self.name, value)
+        if any(is_symbolic(x) for matrix in matrices for row in matrix for x in row):
+            raise self.refuse(value, "holds a symbol; for that, subclass QBD and declare its parameters")
+        return matrices
+
+    def text(self, value: Any) -> str:
+        entry = super().text
+        return "|".join(";".join(",".join(map(entry, row)) for row in matrix) for matrix in value)
+
+    def json(self, value: Any, exactly: bool) -> Any:
+        entry = super().json
+        matrices = [[[entry(x, exactly) for x in row] for row in matrix] for matrix in value]
+        return matrices if len(matrices) > 1 else matrices[0]

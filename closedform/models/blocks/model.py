@@ -1,0 +1,176 @@
+"""The QBD model: blocks are checked, and turned into the chain that every other model has."""
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+from closedform.core.commands import Command
+from closedform.core.findings import aligned
+from closedform.core.parameters import MAX_DIGITS, Count, is_symbolic, read_digits, shown
+from closedform.core.rules import moves_from, rules_of
+from closedform.core.values import Value, evaluate, from_rational
+from closedform.model import Model
+from closedform.models.blocks.matrices import Matrices, Rows, read_matrices
+from numeric.arithmetic import Arithmetic, Number
+from numeric.chain import Block, Chain, Tail, expanded
+from numeric.errors import InputError, ModelError
+from numeric.repetition import fit_rewards
+
+ROW_SUM_TOLERANCE = Fraction(1, 10**12)
+"""The diagonal is checked and then ignored, so it may carry the rounding of a float sum."""
+
+
+class State(NamedTuple):
+    level: int
+    phase: int
+
+
+class _Printed(NamedTuple):
+    rows: list[list[Value]]
+
+    def __str__(self) -> str:
+        return aligned([value.text for value in row] for row in self.rows)
+
+    def as_json(self) -> dict[str, Any]:
+        return {"rate_matrix": [[value.json for value in row] for row in self.rows]}
+
+
+class QBD(Model):
+    """A level-independent QBD from level k on, below which k boundary levels have blocks of their own.
+
+    `boundary_local[n]` holds the rates within level n, `boundary_up[n]` those from n to n + 1, and
+    `boundary_down[n]` those from n + 1 to n. One that is left out is the repeating block. A subclass may
+    replace any block by a property, and so build it from parameters that can be symbols.
+    """
+
+    name = "qbd"
+    title = "Quasi-birth-death process"
+    example = "--down '0,0;3,4' --local '-6,5;3,-12' --up '1,0;2,0' --boundary-local '-6,5;6,-8'"
+    commands: ClassVar[Mapping[str, Command]] = {
+        "rate-matrix": Command(
+            "The matrix R of a QBD given by its blocks.",
+            lambda model, digits=None: _Printed(model._rate_entries(digits, exact=False)),
+            "--digits 20",
+            {"digits": Count("right digits of each entry", maximum=MAX_DIGITS, default=None)},
+        )
+    }
+
+    down = Matrices("rates to the level below, in rows such as 0,0;3,4")
+    local = Matrices("rates within a level; each diagonal entry is minus the total rate out, or 0")
+    up = Matrices("rates to the level above")
+    boundary_local = Matrices("rates within level 0; or within levels 0, 1, ..., parted by |", default=None)
+    boundary_up = Matrices("rates up from each boundary level, if they differ from up", default=None)
+    boundary_down = Matrices("rates down to each boundary level, if they differ from down", default=None)
+
+    start = State(0, 0)
+    level = "level"
+
+    def validate(self) -> None:
+        for level in range(self.repeats_from + 2):
+            blocks = self._out_of(level)
+            for step, (name, matrix) in blocks.items():
+                shape = len(blocks[0][1]), len(self._out_of(level + step)[0][1])
+                if (len(matrix), len(matrix[0])) != shape:
+                    raise InputError(
+                        f"{name} is {len(matrix)}×{len(matrix[0])}, but the rates from level {level} to level "
+                        f"{level + step} need a matrix of {shape[0]}×{shape[1]}"
+                    )
+            for phase in range(len(blocks[0][1])):
+                self._check_diagonal(State(level, phase), *blocks[0])
+
+    def _check_diagonal(self, state: State, name: str, local: Rows) -> None:
+        outflow, diagonal = sum(moves_from(self.transitions, state).values()), local[state.phase][state.phase]
+        excess = expanded(diagonal + outflow)
+        rounded = (
+            not (is_symbolic(excess) or is_symbolic(outflow)) and abs(excess) <= ROW_SUM_TOLERANCE * outflow
+        )
+        if diagonal != 0 and excess != 0 and not rounded:
+            raise ModelError(
+                f"the rates of state {state} do not sum to zero: {name} has {shown(diagonal)} on the diagonal, "
+                f"where {shown(-outflow)} belongs. Correct it, or put 0 there"
+            )
+
+    @cached_property
+    def _blocks(self) -> dict[str, tuple[Rows, ...]]:
+        names = ("down", "local", "up", "boundary_local", "boundary_up", "boundary_down")
+        blocks = {n: read_matrices(n, value) for n in names if (value := getattr(self, n)) is not None}
+        for name in names[:3]:
+            if len(blocks.get(name, ())) != 1:
+                raise InputError(f"{name} must be one matrix; levels that differ belong in boundary_{name}")
+        if "boundary_local" not in blocks:  # Level 0 is like the others, but for the steps down.
+            rows = enumerate(blocks["local"][0])
+            blocks["boundary_local"] = (tuple(tuple(x * (i != j) for j, x in enumerate(r)) for i, r in rows),)
+        for name in names[4:]:
+            if len(blocks.get(name, ())) > len(blocks["boundary_local"]):
+                raise InputError(
+                    f"{name} has more matrices than boundary_local, which sets the boundary's levels"
+                )
+        return blocks
+
+    @property
+    def repeats_from(self) -> int:
+        return len(self._blocks["boundary_local"])
+
+    def _out_of(self, level: int) -> dict[int, tuple[str, Rows]]:
+        """The name and matrix of the block for each step from a level."""
+        found = {}
+        for step, name, place in ((0, "local", level), (1, "up", level), (-1, "down", level - 1)):
+            own = self._blocks.get(f"boundary_{name}", ())
+            if 0 <= place < len(own):
+                found[step] = f"boundary_{name}" + f"[{place}]" * (len(own) > 1), own[place]
+            elif place >= 0:
+                found[step] = name, self._blocks[name][0]
+        return found
+
+    def transitions(self, state: State) -> Iterator[tuple[State, Any]]:
+        for step, (_, matrix) in self._out_of(state.level).items():
+            for phase, rate in enumerate(matrix[state.phase]):
+                if rate != 0 and (step, phase) != (0, state.phase):
+                    yield State(state.level + step, phase), rate
+
+    def rewards(self, state: State) -> Mapping[str, Any]:
+        return {"mean_level": state.level, "empty_probability": state.level == 0}
+
+    @cached_property
+    def _chain(self) -> Chain:
+        """Every phase of the blocks is a state, whether or not the start leads to it."""
+        levels, phases = self._levels, range(len(self._blocks["local"][0]))
+        assert levels
+
+        def block(name: str) -> Block:
+            rows = enumerate(self._blocks[name][0])
+            return [{j: x for j, x in enumerate(r) if x != 0 and (name, j) != ("local", i)} for i, r in rows]
+
+        def chain(top: int) -> Chain:
+            states = [State(n, i) for n in range(top + 1) for i in range(len(self._out_of(n)[0][1]))]
+            tail = Tail(
+                levels, top, [State(top, i) for i in phases], block("up"), block("local"), block("down")
+            )
+            return Chain({state: moves_from(self.transitions, state) for state in states}, tail)
+
+        rules = rules_of(self.start, self.transitions, self.rewards)
+        return fit_rewards(chain, self.repeats_from, rules, self.max_states)
+
+    def _rate_entries(self, digits: int | None, exact: bool) -> list[list[Value]]:
+        import numpy as np
+
+        from numeric.balls import RATIONALS
+        from numeric.general import stationary
+
+        def compute(arithmetic: Arithmetic) -> dict[Any, Number]:
+            return dict(np.ndenumerate(stationary(self._chain, arithmetic).geometric.rate))
+
+        self._require_numbers("rate_matrix")
+        if exact and digits is not None:
+            raise InputError("an exact matrix has no digits to choose; ask for one or the other")
+        if exact:
+            values = {place: from_rational(x) for place, x in compute(RATIONALS).items()}
+        else:
+            values = evaluate(compute, None if digits is None else read_digits(digits))
+        phases = range(len(self._blocks["local"][0]))
+        return [[values[i, j] for j in phases] for i in phases]
+
+    def rate_matrix(self, digits: int | None = None, exact: bool = False) -> list[list[Any]]:
+        """R by rows: above the boundary, the probabilities of a level are those of the one below times R."""
+        return [[value.read("an entry of R") for value in row] for row in self._rate_entries(digits, exact)]

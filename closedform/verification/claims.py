@@ -1,0 +1,214 @@
+"""Judges a user's own formula for a measure: proved, agrees to N digits, or wrong.
+
+The formula is first held against the reference solver at exact parameter points, the simplest first. If it
+survives, its difference from the derived formula is tested for being identically zero.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import sympy
+
+from closedform.core.parameters import shown
+from closedform.core.rules import exact_or_symbolic
+from closedform.core.steps import Expr, expression
+from closedform.methods.evaluate import BallEvaluator
+from closedform.methods.identities import vanishes
+from closedform.methods.polynomials import Budget
+from closedform.verification.compare import agree
+from closedform.verification.formula import parse, spelt
+from closedform.verification.points import valid_points
+from numeric.arithmetic import Number
+from numeric.balls import Balls, enclose
+from numeric.decimals import decimal_text
+from numeric.errors import InputError, LimitError, NoClosedFormError, PrecisionError, unknown
+
+if TYPE_CHECKING:
+    from closedform.model import Model
+
+POINTS = 12
+PROOF_SECONDS = 20
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """`verdict` is "proved", "agrees" or "wrong". A wrong formula has a `point` and both values there."""
+
+    measure: str
+    verdict: str
+    detail: str
+    point: Mapping[str, str] = field(default_factory=dict)
+    claimed: str | None = None
+    actual: str | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict != "wrong"
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return f"{self.measure}: {self.detail}"
+
+    def as_json(self) -> dict[str, Any]:
+        found = {
+            "measure": self.measure,
+            "verdict": self.verdict,
+            "passed": self.passed,
+            "detail": self.detail,
+        }
+        if self.passed:
+            return found
+        return found | {"point": dict(self.point), "claimed": self.claimed, "actual": self.actual}
+
+
+def split_claim(text: str) -> tuple[str, str]:
+    """(measure, formula) from "measure = formula"."""
+    measure, equals, formula = (part.strip() for part in text.partition("="))
+    if not (measure and equals and formula.lstrip("=")):
+        raise InputError(f'the claim {shown(text)} is not of the form "measure = formula"')
+    return measure, formula.removeprefix("=").strip()
+
+
+class _Names:
+    """What a formula may name: a parameter or its symbol, another measure, and by custom c and rho."""
+
+    def __init__(self, model: "Model", measures: list[str]) -> None:
+        values = {
+            name: model.symbols[name] if name in model.left_out else expression(value)
+            for name in model.parameters
+            if name in model.left_out or hasattr(value := getattr(model, name), "denominator")
+        }
+        self.measures = {name: sympy.Dummy(name) for name in measures}
+        self.known = self.measures | {spelt(str(model.parameters[n].symbol)): v for n, v in values.items()}
+        self.known |= values | {spelt(symbol.name): symbol for symbol in model.symbols.values()}
+        self.customs, self.remarks = {}, set[str]()
+        if "servers" in values and "c" not in self.known:
+            self.known["c"] = values["servers"]
+        if {"lambda", "mu"} <= self.known.keys() and "rho" not in self.known:
+            self.known["rho"] = self.known["lambda"] / (values.get("servers", 1) * self.known["mu"])
+            self.customs["rho"] = "rho is lambda/" + ("(servers*mu)" if "servers" in values else "mu")
+
+    def __call__(self, name: str) -> Expr:
+        if name not in self.known:
+            raise unknown("name in the formula", name, self.known)
+        if name in self.customs:
+            self.remarks.add(self.customs[name])
+        return self.known[name]
+
+    def read(self, formula: Any) -> Expr:
+        if isinstance(formula, str):
+            return parse(formula, self)
+        if not getattr(formula, "free_symbols", None) and hasattr(formula, "is_Atom") and not formula.is_Atom:
+            return formula  # A constant such as sqrt(2).
+        if isinstance(formula, sympy.Basic | sympy.MatrixBase) and not isinstance(formula, sympy.Expr):
+            raise InputError(f"the formula {shown(formula)} is not an expression; give its right side alone")
+        value = expression(exact_or_symbolic(formula, "the formula"))
+        return value.xreplace({symbol: self(spelt(symbol.name)) for symbol in value.free_symbols})
+
+
+class _Evaluator(BallEvaluator):
+    def special(self, e: Expr) -> Number:
+        if e in (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I):
+            return self.arithmetic.number(1) / 0
+        if e == sympy.E:
+            return self.arithmetic.number(1).exp()
+        if isinstance(e, sympy.exp | sympy.log):
+            return getattr(self.value(e.args[0]), type(e).__name__)()
+        return super().special(e)
+
+
+def _truth(point: "Model", digits: int) -> dict[str, Number]:
+    try:
+        return enclose(point._reference, digits)
+    except LimitError:  # Too large for the reference solver; the model's own balls are rigorous too.
+        return enclose(point._compute, digits)
+
+
+def _value(formula: Expr, model: "Model", point: "Model", names: _Names, digits: int) -> Number | None:
+    """The formula at a point; None where it is undefined."""
+    given = {model.symbols[name]: expression(point._given[name]) for name in model.left_out}
+
+    def compute(balls: Balls) -> dict[str, Number]:
+        used = {name: symbol for name, symbol in names.measures.items() if formula.has(symbol)}
+        measures = point._compute(balls) if used else {}
+        return {"": _Evaluator(given, {symbol: measures[n] for n, symbol in used.items()}, balls)(formula)}
+
+    try:
+        return enclose(compute, digits)[""]
+    except PrecisionError:
+        return None
+
+
+def _texts(claimed: Number | None, actual: Number, digits: int) -> list[str]:
+    """Both values, to as many digits as it takes to tell them apart."""
+    for shown_digits in (*range(12, digits + 2, 6), digits + 2):
+        texts = [
+            "undefined" if ball is None else "0" if ball.contains(0) else decimal_text(ball, shown_digits)
+            for ball in (claimed, actual)
+        ]
+        if texts[0] != texts[1]:
+            break
+    return texts
+
+
+def _is_proved(model: "Model", measure: str, formula: Expr, names: _Names) -> bool:
+    try:
+        budget = Budget(PROOF_SECONDS)
+        sheet = model.derive(time_limit=PROOF_SECONDS)._sheet
+        meanings = {
+            symbol: sheet.results[name] for name, symbol in names.measures.items() if name in sheet.results
+        }
+        return measure in sheet.results and vanishes(
+            sheet.results[measure] - formula, sheet.definitions | meanings, budget
+        )
+    except (LimitError, NoClosedFormError, ZeroDivisionError):
+        return False
+
+
+def check_claim(model: "Model", measure: str, formula: Any, digits: int) -> Verdict:
+    """Judge `formula`, as text or SymPy, as the value of `measure` for all values of the model's symbols."""
+    points = list(islice(valid_points(model), POINTS)) if model.left_out else [model]
+    measures = list(points[0].solve())
+    if measure not in measures:
+        raise unknown("measure", measure, measures)
+    names = _Names(model, measures)
+    formula = names.read(formula)
+    remarks = "".join(f"; {remark}" for remark in sorted(names.remarks))
+
+    def where(point: "Model") -> dict[str, str]:
+        return {name: point._texts()[name] for name in model.left_out}
+
+    def at(point: "Model") -> str:
+        return " at " * bool(model.left_out) + ", ".join(
+            f"{name} = {text}" for name, text in where(point).items()
+        )
+
+    def wrong(point: "Model", claimed: Number | None) -> Verdict:
+        mine, true = _texts(claimed, _truth(point, digits)[measure], digits)
+        detail = f"wrong{at(point)}: the formula is {mine}, but the true value is {true}{remarks}"
+        return Verdict(measure, "wrong", detail, where(point), mine, true)
+
+    undefined, inexact = [], False
+    for point in points:
+        if (claimed := _value(formula, model, point, names, digits)) is None:
+            undefined.append(point)
+            continue
+        if not agree(claimed, actual := _truth(point, digits)[measure], digits):
+            return wrong(point, claimed)
+        inexact |= not claimed.overlaps(actual)
+    # A right formula may be 0/0 at a special point, such as a load of 1, but not at most points.
+    if 2 * len(undefined) > len(points):
+        return wrong(undefined[0], None)
+    if undefined:
+        remarks += f"; as written it is undefined{at(undefined[0])}"
+    if not inexact and _is_proved(model, measure, formula, names):
+        return Verdict(measure, "proved", f"proved, as an identity with the derived formula{remarks}")
+    count = len(points) - len(undefined)
+    proof = "but is not exact" if inexact else "but is not proved"
+    return Verdict(
+        measure, "agrees", f"agrees to {digits} digits at {count} point{'s' * (count > 1)}, {proof}{remarks}"
+    )
