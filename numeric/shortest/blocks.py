@@ -123,7 +123,9 @@ class Level(Stack):
 class Blocks:
     """The blocks of one system, up to a height. A service at height 0 is void, unless there is `jockeying`."""
 
-    def __init__(self, servers: int, traffic: Number, top: int, jockeying: bool, arithmetic: Arithmetic) -> None:
+    def __init__(
+        self, servers: int, traffic: Number, top: int, jockeying: bool, arithmetic: Arithmetic
+    ) -> None:
         self.servers, self.traffic, self.jockeying = servers, traffic, jockeying
         self.heights = Heights(servers)
         working = [servers if jockeying else servers - queues for queues in range(servers)]

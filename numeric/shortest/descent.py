@@ -18,15 +18,26 @@ from typing import Any
 
 import numpy as np
 
-from numeric.arithmetic import NeedsBalls, Number
+from numeric.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.errors import PrecisionError
 from numeric.shortest.blocks import Level
 
 MAX_STEPS = 20_000
+SPARE_BITS = 52
+
+
+def is_rational(arithmetic: Arithmetic) -> bool:
+    return arithmetic.dtype is not float and not hasattr(arithmetic, "bits")
+
+
+def resolution(arithmetic: Arithmetic) -> Number:
+    """The relative error worth leaving in a truncation. The last bits of a ball are a margin for rounding."""
+    bits = getattr(arithmetic, "bits", None)
+    return arithmetic.number(2) ** -(53 if bits is None else max(bits - SPARE_BITS, bits // 3))
 
 
 def middle(value: Number) -> Number:
-    return value if isinstance(value, float) else value.mid()
+    return value.mid() if hasattr(value, "mid") else value
 
 
 def log(value: Number) -> float:
@@ -40,9 +51,9 @@ class Descent:
     def __init__(self, level: Level, landing: np.ndarray, decay: Number | None = None) -> None:
         self.level, self.landing = level, landing
         self.floats = level.arithmetic.dtype is float
-        self.epsilon = level.arithmetic.number(2) ** -getattr(level.arithmetic, "bits", 53)
+        self.epsilon = resolution(level.arithmetic)
         self.climb = level.flow_up(level.from_below)
-        if self.floats and self.climb < 1e-100:
+        if self.floats and self.climb < 1e-200:
             raise NeedsBalls
         self.falls = [level.flow_down(level.from_below)]
         self.sums = [self.falls[0].sum()]
@@ -66,7 +77,9 @@ class Descent:
                 self.estimate = min(bound, self._newton(bound, 0))
             ratio, spread = self._ratio()
             if (room := 1 - self.estimate * ratio) > 0:
-                error = spread * self.sums[-1] * self.estimate ** (len(self.sums) - 1) / room**2 / self.sums[1]
+                error = (
+                    spread * self.sums[-1] * self.estimate ** (len(self.sums) - 1) / room**2 / self.sums[1]
+                )
                 if error < self.epsilon:
                     self.ratio = ratio
                     return
@@ -117,4 +130,14 @@ class Descent:
 
     def first_level(self, decay: Number) -> np.ndarray:
         """The time in each state of a level, per climb to it from below. It is R's row over the arrival rate."""
-        return self.level.from_below + self._after(self._series(self.falls, decay, self.ratio) * decay)
+        rational = is_rational(self.level.arithmetic)
+        returning = self._exact_sum(decay) if rational else self._series(self.falls, decay, self.ratio)
+        return self.level.from_below + self._after(returning * decay)
+
+    def _exact_sum(self, decay: Number) -> np.ndarray:
+        """Σ η^(k−1)·d_k in fractions, from a linear system. It needs no `steps`."""
+        from flint import fmpq_mat
+
+        units = np.eye(len(self.falls[0]), dtype=object) * self.level.arithmetic.number(1)
+        rows = [(unit - self.level.flow_down(self._after(unit)) * decay).tolist() for unit in units]
+        return np.array(fmpq_mat(rows).transpose().solve(fmpq_mat([[d] for d in self.falls[0]])).entries())

@@ -20,15 +20,20 @@ from numeric.errors import LimitError, PrecisionError
 from numeric.gth import in_range
 from numeric.progress import progress
 from numeric.shortest.blocks import Blocks, Level
-from numeric.shortest.descent import Descent, middle
+from numeric.shortest.descent import Descent, is_rational, middle
 
 MAX_STATES = 5_000_000
-BALL_COST = 50
-"""A state in ball arithmetic counts as this many against the limit."""
+BALL_COST, FRACTION_COST = 50, 5000
+"""A state in balls or in fractions counts as this many against the limit."""
 MAX_SERVERS = 500
 MAX_THRESHOLD = 400
 LEAST_SLACK = 1e-3
 """Below this value of 1 − η, float64 would keep fewer than 12 digits."""
+
+
+def phases(servers: int, threshold: int) -> int:
+    """The states of one repeating level."""
+    return math.comb(servers - 1 + threshold, threshold)
 
 
 @dataclass(frozen=True)
@@ -48,14 +53,14 @@ class System:
         """The limit that a solve would pass, in words; None if it would pass none."""
         if self.threshold > MAX_THRESHOLD:
             return f"threshold {self.threshold} is past the limit of {MAX_THRESHOLD}"
-        floats = arithmetic.dtype is float
-        limit = max_states if floats else max_states // BALL_COST
+        cost = 1 if arithmetic.dtype is float else FRACTION_COST if is_rational(arithmetic) else BALL_COST
+        limit = max_states // cost
         if self.states <= limit:
             return None
         count = f"{self.states:,}" if self.states < 10**15 else "more than 10^15"
         return (
             f"threshold {self.threshold} with {self.servers} servers has {count} states, past the limit of "
-            f"{limit:,}" + ("" if floats else f" in ball arithmetic (max_states/{BALL_COST})")
+            f"{limit:,}" + ("" if cost == 1 else f" outside float64 (max_states/{cost})")
         )
 
     def check_size(self, arithmetic: Arithmetic, max_states: int) -> None:
@@ -110,7 +115,7 @@ def _next_level(level: Level, inflow: np.ndarray) -> np.ndarray:
 
 
 def solve(system: System, arithmetic: Arithmetic) -> Means | None:
-    """The means of a threshold model, or None if it is unstable."""
+    """The means of a threshold model, or None if it is unstable. Only jockeying can be solved in fractions."""
     with in_range(), np.errstate(under="ignore"):  # A state too rare for float64 adds nothing to a mean.
         return _solve(system, arithmetic)
 
@@ -119,7 +124,8 @@ def _solve(system: System, arithmetic: Arithmetic) -> Means | None:
     servers, top = system.servers, system.threshold
     blocks = _blocks(system, system.jockeying, arithmetic)
     descent = _descent(system, blocks, arithmetic)
-    _settle(descent, system)
+    if not is_rational(arithmetic):
+        _settle(descent, system)
     decay = descent.decay()
     if (slack := _slack(system, decay, arithmetic)) is None:
         return None
@@ -155,9 +161,11 @@ def _solve(system: System, arithmetic: Arithmetic) -> Means | None:
 
 
 @lru_cache(maxsize=256)
-def is_stable(system: System) -> bool:
+def is_stable(servers: int, load: Fraction, threshold: int) -> bool:
     """Whether a blocking model is stable. Balls decide what float64 cannot."""
     from numeric.balls import precisions, working_precision
+
+    system = System(servers, load, threshold, jockeying=False)
 
     def decay(arithmetic: Arithmetic) -> Number:
         descent = _descent(system, _blocks(system, False, arithmetic), arithmetic)
@@ -165,7 +173,7 @@ def is_stable(system: System) -> bool:
         return 0 if descent.surely_stable() else descent.decay()
 
     # At any threshold blocking serves a longest queue at least, as a single server would.
-    if system.load * system.servers < 1:
+    if load * servers < 1:
         return True
     try:
         if abs((rate := decay(FLOATS)) - 1) > 1e-9:

@@ -11,10 +11,11 @@ from fractions import Fraction
 
 from numeric.arithmetic import Arithmetic, Number
 from numeric.errors import LimitError
-from numeric.shortest.descent import log
+from numeric.shortest.descent import log, resolution
 from numeric.shortest.kernel import System, solve
 
 GROWTH = 8
+MARGIN = 512
 HOPELESS = 0.75
 """A search for digits ends at once if even this share of the predicted threshold is past a limit."""
 
@@ -52,7 +53,10 @@ class Search:
 
     def _bracket(self, threshold: int) -> Bracket:
         system = self._system(threshold)
-        lower, upper = solve(system, self.arithmetic), solve(replace(system, jockeying=False), self.arithmetic)
+        lower, upper = (
+            solve(system, self.arithmetic),
+            solve(replace(system, jockeying=False), self.arithmetic),
+        )
         assert lower
         return Bracket(threshold, lower.waiting, upper.waiting if upper else None)
 
@@ -66,7 +70,11 @@ class Search:
     def _step(self, threshold: int, wanted: int) -> int:
         most = GROWTH * self._system(threshold).states
         threshold += 1
-        while threshold < wanted and self._system(threshold + 1).states <= most and not self._excess(threshold + 1):
+        while (
+            threshold < wanted
+            and self._system(threshold + 1).states <= most
+            and not self._excess(threshold + 1)
+        ):
             threshold += 1
         return threshold
 
@@ -80,7 +88,9 @@ class Search:
                 return best, failed
             wanted = threshold + 1
             if shortfall < last_shortfall < math.inf:
-                wanted = threshold + math.ceil(shortfall * (threshold - failed) / (last_shortfall - shortfall))
+                wanted = threshold + math.ceil(
+                    shortfall * (threshold - failed) / (last_shortfall - shortfall)
+                )
                 if give_up and self._excess(int(HOPELESS * wanted)):
                     excess = f"about {self._excess(wanted)}"
                     break
@@ -100,3 +110,14 @@ class Search:
         while best.threshold - 1 > failed and not self._shortfall(lower := self._bracket(best.threshold - 1)):
             best = lower
         return best
+
+
+def waiting_jobs(servers: int, load: Fraction, arithmetic: Arithmetic, max_states: int) -> Number:
+    """The mean number of waiting jobs in the true system. A ball holds both bounds, and so the truth."""
+    floats = arithmetic.dtype is float
+    # In float64 the gap cannot close below the rounding error of blocking, which grows with the load.
+    share = (
+        1e-13 + 2e-15 / arithmetic.number(1 - load**servers) if floats else MARGIN * resolution(arithmetic)
+    )
+    found = Search(servers, load, arithmetic, lambda lower: lower * share, max_states).sufficient()
+    return found.lower if floats else found.lower.union(found.upper)

@@ -59,7 +59,11 @@ def _refuted(claim: str, counterexample: Counterexample) -> Finding:
 def _redirection(examiner: Examiner, family: Family, threshold: int, state: State) -> Counterexample | None:
     truncation = family.at(threshold)
     found = examiner.started(truncation) or examiner.redirected(truncation, state)
-    return replace(found, values={**found.values, "threshold": threshold}) if found and family.flexible else found
+    return (
+        replace(found, values={**found.values, "threshold": threshold})
+        if found and family.flexible
+        else found
+    )
 
 
 def _in_all_states(order: Order, families: Sequence[Family]) -> Findings:

@@ -45,7 +45,9 @@ class Truncation:
             raise InputError(f"side={self.side!r} is not a side of a bound; give 'lower' or 'upper'")
         for name, arguments in (("inside", "state"), ("redirect", "state, target")):
             if not callable(getattr(self, name)):
-                raise InputError(f"{name}={getattr(self, name)!r} is not a function; give {name}({arguments})")
+                raise InputError(
+                    f"{name}={getattr(self, name)!r} is not a function; give {name}({arguments})"
+                )
 
     def destination(self, state: State, target: State) -> State:
         """Where a move ends in the bound model."""

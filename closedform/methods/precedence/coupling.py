@@ -9,7 +9,9 @@ from numeric.chain import State
 Rates = Mapping[State, Fraction]
 
 
-def bottleneck(supply: Rates, demand: Rates, allowed: Callable[[State, State], bool]) -> tuple[set, set] | None:
+def bottleneck(
+    supply: Rates, demand: Rates, allowed: Callable[[State, State], bool]
+) -> tuple[set, set] | None:
     """None if all the supply can be sent; otherwise sources, and all their sinks, which cannot take it all."""
     sinks_of = {source: [sink for sink in demand if allowed(source, sink)] for source in supply}
     room = dict(demand)
@@ -23,7 +25,9 @@ def bottleneck(supply: Rates, demand: Rates, allowed: Callable[[State, State], b
                 for sink in sinks_of[source]:
                     if sink not in source_before:
                         source_before[sink] = source
-                        fresh = [other for other, flow in sent[sink].items() if flow and other not in sink_before]
+                        fresh = [
+                            other for other, flow in sent[sink].items() if flow and other not in sink_before
+                        ]
                         sink_before.update(dict.fromkeys(fresh, sink))
                         sources.extend(fresh)
             if not (free := [sink for sink in source_before if room[sink]]):

@@ -136,16 +136,26 @@ class Prover:
         paths = self.theory.trace(flat, self.first, self.member(self.first))
         costs = [_merged(paths, index, self.zero) for index in range(len(names))]
         dearer = self.theory.any([cost > self._at_second(cost) for cost in costs])
-        return self._witness([self.first, self.second], self._both, self._precedes(self.first, self.second), dearer)
+        return self._witness(
+            [self.first, self.second], self._both, self._precedes(self.first, self.second), dearer
+        )
 
     def preserved(self) -> Witness | None:
         """By Hall's theorem a coupling exists unless some moves outweigh all those that could go with them."""
         ahead = self._moves
-        behind = [([self._at_second(part) for part in target], self._at_second(rate)) for target, rate in ahead]
-        facts = [self._both, self._precedes(self.first, self.second), *(rate >= 0 for _, rate in ahead + behind)]
+        behind = [
+            ([self._at_second(part) for part in target], self._at_second(rate)) for target, rate in ahead
+        ]
+        facts = [
+            self._both,
+            self._precedes(self.first, self.second),
+            *(rate >= 0 for _, rate in ahead + behind),
+        ]
         # If standing still is among those moves, the same failure shows from the other side without it.
         for mirrored in (False, True):
-            movers, followers, still = (behind, ahead, self.first) if mirrored else (ahead, behind, self.second)
+            movers, followers, still = (
+                (behind, ahead, self.first) if mirrored else (ahead, behind, self.second)
+            )
             chosen, matched = (
                 [z3.Bool(f"{name}!{index}", self.theory.context) for index in range(len(movers))]
                 for name in ("chosen", "matched")
@@ -159,7 +169,10 @@ class Prover:
                 covered = [z3.Implies(fit, match) for fit, match in zip(fits[1:], matched, strict=True)]
                 rules.append(z3.Implies(flag, z3.And(rate > 0, z3.Not(fits[0]), *covered)))
             weight, capacity = (
-                sum((z3.If(flag, rate, self.zero) for flag, (_, rate) in zip(flags, moves, strict=True)), self.zero)
+                sum(
+                    (z3.If(flag, rate, self.zero) for flag, (_, rate) in zip(flags, moves, strict=True)),
+                    self.zero,
+                )
                 for flags, moves in ((chosen, movers), (matched, followers))
             )
             if witness := self._witness([self.first, self.second], *facts, *rules, weight > capacity):
@@ -177,7 +190,8 @@ class Prover:
         if witness := self._witness([start], z3.Not(inside(start, threshold))):
             return witness
         taken = [
-            z3.And(rate > 0, *(a == b for a, b in zip(move, target, strict=True))) for move, rate in self._moves
+            z3.And(rate > 0, *(a == b for a, b in zip(move, target, strict=True)))
+            for move, rate in self._moves
         ]
         leaves = z3.And(
             self._both,
@@ -192,5 +206,7 @@ class Prover:
             return self._flat(family.at(values[-1]).redirect(*ends))
 
         new = self._vector(self.theory.trace(flat, state + target + threshold, leaves), 0)
-        right = z3.And(self.member(new), inside(new, threshold), self._precedes(*family.at(1).pair(target, new)))
+        right = z3.And(
+            self.member(new), inside(new, threshold), self._precedes(*family.at(1).pair(target, new))
+        )
         return self._witness([state], leaves, z3.Not(right))

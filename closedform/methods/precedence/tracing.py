@@ -74,7 +74,9 @@ class Theory:
         solver.add(*self.facts, *formulas)
         return solver
 
-    def trace(self, function: Callable[..., Sequence[Any]], inputs: list[Formula], given: Formula) -> list[Path]:
+    def trace(
+        self, function: Callable[..., Sequence[Any]], inputs: list[Formula], given: Formula
+    ) -> list[Path]:
         """Each way through `function` when `given` holds: its condition, and the numbers that it returns."""
         paths: list[Path] = []
         pending: list[list[bool]] = [[]]
@@ -100,7 +102,9 @@ class Theory:
         except Exception as error:  # The rules are the user's code, and may fail in any way on a Term.
             raise Undecided(f"a rule is not piecewise linear in the state ({error})") from None
 
-    def _replay(self, function: Callable[..., Any], inputs: list[Any], outputs: list[Any], model: Any) -> None:
+    def _replay(
+        self, function: Callable[..., Any], inputs: list[Any], outputs: list[Any], model: Any
+    ) -> None:
         point = [model.eval(value, model_completion=True).as_long() for value in inputs]
         actual = self._outputs(function, point)
         same = self.all([a == b for a, b in zip(actual, outputs, strict=False)])

@@ -13,7 +13,9 @@ from numeric.errors import ModelError
 from numeric.exact import exact
 
 
-def nearest(start: State, neighbours: Callable[[State], Iterable[State]], count: int) -> tuple[list[State], bool]:
+def nearest(
+    start: State, neighbours: Callable[[State], Iterable[State]], count: int
+) -> tuple[list[State], bool]:
     """The first `count` states that are reached, and whether they are all there are."""
     found, seen = [start], {start}
     for state in found:
@@ -79,7 +81,9 @@ class Examiner:
     def monotone(self, better: State, worse: State) -> Counterexample | None:
         for name, cost in self.costs(better).items():
             if cost > (other := self.costs(worse)[name]):
-                reason = f"{_shown(better)} precedes {_shown(worse)}, but has more {name}: {cost} against {other}"
+                reason = (
+                    f"{_shown(better)} precedes {_shown(worse)}, but has more {name}: {cost} against {other}"
+                )
                 return self._failure(reason, better, worse)
         return None
 
@@ -119,7 +123,9 @@ class Examiner:
             else:
                 continue
             move = f"the move from {_shown(state)} to {_shown(target)}"
-            return self._failure(f"{move} is sent to {_shown(replacement)}, {fault}", state, target, replacement)
+            return self._failure(
+                f"{move} is sent to {_shown(replacement)}, {fault}", state, target, replacement
+            )
         return None
 
     def started(self, truncation: Truncation) -> Counterexample | None:

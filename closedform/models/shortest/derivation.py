@@ -1,0 +1,116 @@
+"""The bound models of two queues with a given threshold, in closed form.
+
+Every formula is computed from the model's chain. Time is in mean service times, so all rates are functions of
+the load ρ. A phase is the gap g between the two queues, and the level is the longer queue.
+"""
+
+from typing import TYPE_CHECKING
+
+import sympy
+
+from closedform.core.steps import Expr, Sheet, expression
+from closedform.methods.rational import cancel
+from closedform.models.shortest.boundary import write_climbs
+from closedform.models.shortest.tail import Tail
+from numeric.errors import LimitError, NoClosedFormError
+
+if TYPE_CHECKING:
+    from closedform.models.shortest.model import ShortestQueue
+
+MAX_THRESHOLD = 12
+REDIRECTIONS = {
+    "jockeying": "Threshold Jockeying then moves a job from the longer queue to the shorter. That state precedes "
+    "the true one, so the model gives a lower bound.",
+    "blocking": "Threshold Blocking then keeps the job for another service. The true state precedes that one, so "
+    "the model gives an upper bound.",
+}
+SYMBOLS = {
+    "mean_waiting_time": "E[W]",
+    "mean_waiting_jobs": "E[Q]",
+    "mean_jobs": "E[N]",
+    "mean_response_time": "E[S]",
+}
+
+
+def derive(model: "ShortestQueue", sheet: Sheet) -> None:
+    _check_scope(model)
+    both = model.variant == "exact"
+    variants = list(REDIRECTIONS) if both else [model.variant]
+    sheet.title = f"Two shortest queues with threshold {model.threshold}: {' and '.join(variants)}"
+    load = _describe(model, sheet, variants)
+    tails = [Tail(model, variant, sheet, load, variant[0].upper() if both else "") for variant in variants]
+    climbs = write_climbs(tails[0])
+    solved = []
+    for tail in tails:
+        sheet.section(f"Threshold {tail.variant.title()}")
+        tail.write_blocks()
+        if tail.variant == "blocking":
+            tail.write_stability_limit()
+            if not model.left_out and not model._blocking_is_stable:
+                sheet.say("The load is past this limit, so blocking gives no finite bound.")
+                continue
+        tail.write_rate_matrix()
+        solved.append((tail, tail.write_means(climbs)))
+    sheet.section("Results")
+    for tail, means in solved:
+        measures = model.measures(means)
+        name, symbol = "mean_waiting_time", SYMBOLS["mean_waiting_time"]
+        if both:
+            name, symbol = f"{tail.variant}_waiting_time", f"W_{tail.tag}"
+        _write_waiting_time(model, tail, measures.pop("mean_waiting_time"), name, symbol)
+        if not both:
+            sheet.say("The other measures follow in the same way. The response time includes the service.")
+            for name, value in measures.items():
+                sheet.result(name, value, SYMBOLS[name])
+
+
+def _write_waiting_time(model: "ShortestQueue", tail: Tail, value: Expr, name: str, symbol: str) -> None:
+    sheet = tail.sheet
+    if tail.variant == "blocking":
+        sheet.say("By Little's law, blocking gives this upper bound on the mean waiting time.")
+        sheet.result(name, value, symbol)
+        return
+    sheet.say(
+        "By Little's law, jockeying gives the lower bound {} on the mean waiting time. Its decay rate is a power "
+        "of the load, so the bound is a rational function.",
+        value,
+    )
+    definitions = {left: right for left, right in sheet.definitions.items() if left != tail.load}
+    service = expression(model.service_rate)
+    closed = cancel(value * expression(model.arrival_rate) / (2 * tail.load), definitions) / service
+    # The named quantities are sums of positive terms, which the expanded form is not.
+    result = sheet.result(name, closed, symbol, computed=value)
+    sheet.claim("the rational function of jockeying", lambda: [(result, value)])
+
+
+def _check_scope(model: "ShortestQueue") -> None:
+    if model.servers != 2:
+        raise NoClosedFormError(f"servers = {model.servers}: formulas are derived for 2 servers; use solve")
+    if model.threshold is None:
+        raise NoClosedFormError(
+            "only the bound models have formulas, and they need a threshold: give --threshold N"
+        )
+    if model.threshold > MAX_THRESHOLD:
+        raise LimitError(
+            f"threshold = {model.threshold} is past the limit of {MAX_THRESHOLD} for derive; use solve"
+        )
+
+
+def _describe(model: "ShortestQueue", sheet: Sheet, variants: list[str]) -> Expr:
+    sheet.section("The model")
+    sheet.say(
+        "Two servers have a queue each. Jobs arrive at rate {}, join the shorter queue, and are served at rate {}. "
+        "Below, time is measured in mean service times, so that only the load matters.",
+        model.arrival_rate,
+        model.service_rate,
+    )
+    load = sheet.let("rho", expression(model.arrival_rate) / (2 * expression(model.service_rate)))
+    sheet.require(1 - sheet.definitions[load])
+    sheet.say(
+        "The level is the length of the longer queue, and the phase {} is the gap between the two. A bound model "
+        "keeps the gap within {}, which only a departure from the shorter queue can break. "
+        + " ".join(REDIRECTIONS[variant] for variant in variants),
+        sheet.symbol("g"),
+        sympy.Eq(sheet.symbol("T"), model.threshold),
+    )
+    return load

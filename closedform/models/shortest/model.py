@@ -1,0 +1,229 @@
+"""The rules of the symmetric shortest queue.
+
+G. J. van Houtum, I. J. B. F. Adan, J. Wessels and W. H. M. Zijm, "On the Precedence Relation Method for
+Deriving Flexible Bound Models for Queueing Systems".
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from closedform.core.parameters import Choice, Count, Rate
+from closedform.core.rules import build_chain
+from closedform.model import DEFAULT_DIGITS, Model
+from closedform.models.shortest import procedure
+from closedform.models.shortest.order import TRUNCATIONS, Lengths, changed
+from closedform.precedence import redirected
+from numeric.arithmetic import Arithmetic, Number
+from numeric.chain import Chain, Levels
+from numeric.errors import InputError, LimitError, ModelError, UnstableError
+from numeric.exact import written
+from numeric.shortest import kernel, search
+from numeric.shortest.descent import is_rational
+
+if TYPE_CHECKING:
+    from closedform.core.findings import Check, Report
+    from closedform.core.steps import Sheet
+    from closedform.derivation import Derivation
+    from closedform.verification.bounds import BoundModel
+    from numeric.balls import Balls
+
+MAX_PHASES = 500
+QUICK_STATES = 100_000
+"""The stability of a larger blocking model is tested when it is solved, not when it is made."""
+
+
+class ShortestQueue(Model):
+    """Each server has its own queue, and an arriving job joins a shortest one.
+
+    A state is the queue lengths, shortest first. The variants keep the longest queue within `threshold` jobs of
+    the shortest: jockeying gives lower bounds and blocking gives upper bounds.
+    """
+
+    name = "shortest-queue"
+    title = "The symmetric shortest queue"
+    example = "--servers 2 --arrival-rate 1 --service-rate 1 --threshold 3"
+    commands = procedure.COMMANDS
+    max_states = kernel.MAX_STATES
+
+    servers = Count("Servers, each with its own queue.", maximum=kernel.MAX_SERVERS)
+    arrival_rate = Rate("Jobs that arrive per unit time, to all the servers together.")
+    service_rate = Rate("One over the mean service time.")
+    variant = Choice(
+        ("exact", *TRUNCATIONS), "The true system, its lower bound model or its upper bound model."
+    )
+    threshold = Count(
+        "The most by which queues differ in a bound model. The exact variant uses it only in bounds and derive.",
+        maximum=kernel.MAX_THRESHOLD,
+        default=None,
+    )
+
+    @property
+    def start(self) -> Lengths:
+        return (0,) * self.servers
+
+    def transitions(self, state: Lengths) -> Iterator[tuple[Lengths, Any]]:
+        if self.variant != "exact":
+            yield from redirected(self._exact, TRUNCATIONS[self.variant](self.threshold), state)
+            return
+        yield changed(state, 0, +1), self.arrival_rate
+        for queue, length in enumerate(state):
+            if length:
+                yield changed(state, queue, -1), self.service_rate
+
+    def rewards(self, state: Lengths) -> dict[str, Any]:
+        return {"waiting": sum(max(length - 1, 0) for length in state), "jobs": sum(state)}
+
+    def measures(self, means: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            "mean_waiting_time": means["waiting"] / self.arrival_rate,
+            "mean_waiting_jobs": means["waiting"],
+            "mean_jobs": means["jobs"],
+            "mean_response_time": means["jobs"] / self.arrival_rate,
+        }
+
+    def jobs(self, state: Lengths) -> int:
+        return sum(state)
+
+    def validate(self) -> None:
+        if self.variant != "exact" and self.threshold is None:
+            raise InputError(f"threshold is missing: {self.variant} needs one, so give --threshold N")
+        if self.left_out:
+            return
+        if self._load >= 1:
+            raise UnstableError(
+                f"arrival_rate = {written(self.arrival_rate)} is unstable: it must be below "
+                f"servers × service_rate = {written(self.servers * self.service_rate)}"
+            )
+        if (
+            self.variant == "blocking"
+            and self._system.states <= QUICK_STATES
+            and not self._blocking_is_stable
+        ):
+            raise self._unstable()
+
+    def bracket(
+        self, tolerance: Any = None, digits: int | None = None, max_states: int | None = None
+    ) -> procedure.Bracket:
+        """Raise the threshold until the midpoint of the bounds is within `tolerance` of the mean waiting time.
+
+        The default is 0.005 mean service times. With `digits` the bounds are found in ball arithmetic. A search
+        that would pass `max_states` returns the best bounds so far, and warns that it has not converged.
+        """
+        return procedure.warned(procedure.bracket(self, tolerance, digits, max_states))
+
+    def verify(self, digits: int = DEFAULT_DIGITS, derivation: "Derivation | None" = None) -> "Report":
+        if self.variant != "exact":
+            return super().verify(digits, derivation)
+        from closedform.models.shortest.checks import verify_exact
+
+        return verify_exact(self, digits, derivation)
+
+    @property
+    def _load(self) -> Fraction:
+        return Fraction(self.arrival_rate / (self.servers * self.service_rate))
+
+    @property
+    def _system(self) -> kernel.System:
+        return kernel.System(self.servers, self._load, self.threshold, self.variant == "jockeying")
+
+    @cached_property
+    def _exact(self) -> Self:
+        return self._variant("exact", self.threshold)
+
+    def _variant(self, variant: str, threshold: int | None) -> Self:
+        model = self.replace(variant=variant, threshold=threshold)
+        model.max_states = self.max_states
+        return model
+
+    @property
+    def _blocking_is_stable(self) -> bool:
+        return kernel.is_stable(self.servers, self._load, self.threshold)
+
+    def _unstable(self) -> UnstableError:
+        limit = kernel.stability_limit(self.servers, self.threshold)
+        rate = procedure.figures(Fraction(limit) * self.servers * self.service_rate, 10)
+        return UnstableError(
+            f"arrival_rate = {written(self.arrival_rate)} is unstable under blocking with threshold "
+            f"{self.threshold}, which loses capacity: it must be below {rate} (a load of {limit:.10g}). "
+            "Lower it, or raise the threshold"
+        )
+
+    @property
+    def _structure(self) -> str:  # type: ignore[override]
+        if self.variant == "exact":
+            return "random walk in as many dimensions as servers, held between jockeying and blocking"
+        return "quasi-birth-death process whose R has rank one"
+
+    @property
+    def _levels(self) -> Levels:  # type: ignore[override]
+        """The level is the longest queue, and a step up adds a job to every queue."""
+        top = None if self.variant == "exact" else self.threshold
+        return Levels(lambda state: state[-1], lambda state, by: tuple(n + by for n in state), top)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        if self.variant == "exact":
+            raise ModelError(
+                "the exact shortest queue is unbounded in every coordinate, so only its means are computed; "
+                "for probabilities use variant jockeying or blocking, whose tails bound the true one"
+            )
+        if (phases := kernel.phases(self.servers, self.threshold)) > MAX_PHASES:
+            raise LimitError(
+                f"threshold {self.threshold} gives {phases} phases, past the limit of {MAX_PHASES} for "
+                "probabilities; lower it, or ask only for the means"
+            )
+        return build_chain(self.start, self.transitions, self._levels, self.max_states)
+
+    def _compute(self, arithmetic: Arithmetic) -> dict[str, Number]:
+        if is_rational(arithmetic) and self.variant != "jockeying":
+            raise InputError(
+                "only the jockeying variant is rational in the rates; for this one, ask for digits"
+            )
+        if self.variant == "exact":
+            try:
+                waiting = search.waiting_jobs(self.servers, self._load, arithmetic, self.max_states)
+            except search.Stopped as stopped:
+                raise procedure.out_of_reach(self, stopped) from None
+            occupied = arithmetic.number(self._load * self.servers)
+        else:
+            self._system.check_size(arithmetic, self.max_states)
+            if not (means := kernel.solve(self._system, arithmetic)):
+                raise self._unstable()
+            waiting, occupied = means.waiting, means.occupied
+        return self._measured({"waiting": waiting, "jobs": waiting + occupied}, arithmetic)
+
+    def _reference(self, balls: "Balls") -> dict[str, Number]:
+        from closedform.models.shortest import checks
+
+        if self.variant == "exact":
+            return checks.exact_reference(self, balls)
+        checks.require_reference_size(self)
+        return super()._reference(balls)
+
+    def _reference_states(self, balls: "Balls") -> dict[Lengths, Number]:
+        return {} if self.variant == "exact" else super()._reference_states(balls)
+
+    def _derive(self, sheet: "Sheet") -> None:
+        from closedform.models.shortest.derivation import derive
+
+        derive(self, sheet)
+
+    def _proofs(self) -> Iterator["Check"]:
+        from closedform.models.shortest.checks import precedence_checks
+
+        return iter(precedence_checks(type(self), self.servers))
+
+    def _test_points(self) -> Sequence[Self]:
+        from closedform.models.shortest.checks import test_points
+
+        return test_points(self)
+
+    def _bounded(self) -> Self:
+        return self._exact
+
+    def _bound_models(self) -> Sequence["BoundModel"]:
+        from closedform.models.shortest.checks import bound_models
+
+        return bound_models(self)

@@ -1,0 +1,168 @@
+"""The paper's procedure: a tolerance in; the threshold, both bounds and the gap to M/M/N out."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from closedform.core.commands import Command
+from closedform.core.findings import aligned
+from closedform.core.parameters import MAX_DIGITS, Count, Rate, read_as, read_digits
+from closedform.core.values import Value, evaluate
+from numeric.arithmetic import Arithmetic, Number
+from numeric.errors import AccuracyWarning, LimitError
+from numeric.shortest import kernel, search
+
+if TYPE_CHECKING:
+    from closedform.models.shortest.model import ShortestQueue
+
+PAPER_TOLERANCE = Fraction(1, 200)
+FLOAT_ERROR = Fraction(1, 10**12)
+INFINITE = Value(math.inf, "inf", None)
+MEANINGS = {
+    "lower": "Threshold Jockeying",
+    "upper": "Threshold Blocking",
+    "midpoint": "the estimate of the mean waiting time",
+    "error": "the most by which the midpoint is off",
+    "pooled": "M/M/N, where the servers share one queue",
+    "gap": "the midpoint less M/M/N",
+}
+
+
+def figures(value: Fraction, count: int, rounding: str = ROUND_HALF_EVEN) -> Decimal:
+    return Context(prec=count, rounding=rounding).divide(value.numerator, value.denominator)
+
+
+def _ends(value: Number) -> tuple[Fraction, Fraction]:
+    """Fractions on either side of the true value behind a float or a ball."""
+    if isinstance(value, float):
+        return Fraction(value) * (1 - FLOAT_ERROR), Fraction(value) * (1 + FLOAT_ERROR)
+    low, high = (
+        int(m) * Fraction(2) ** int(e) for m, e in (value.lower().man_exp(), value.upper().man_exp())
+    )
+    return low, high
+
+
+@dataclass(frozen=True, repr=False)
+class Bracket:
+    """Bounds on the mean waiting time at one `threshold`: `lower`, `upper`, their `midpoint`, and its `error`.
+
+    `pooled` is the mean waiting time of M/M/N, and `gap` is the midpoint less that. If a limit ended the search,
+    `converged` is false and `note` names the limit. An unstable blocking model makes `upper` infinite.
+    """
+
+    threshold: int
+    note: str
+    _values: dict[str, Value]
+
+    @property
+    def converged(self) -> bool:
+        return not self.note
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in MEANINGS:
+            raise AttributeError(
+                f"a bracket has no {name!r}; it has threshold, converged, {', '.join(MEANINGS)}"
+            )
+        return self._values[name].read(name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *MEANINGS]
+
+    @property
+    def notes(self) -> list[str]:
+        found = [self.note, *(f"{name} {value.note}" for name, value in self._values.items() if value.note)]
+        return [note for note in found if note]
+
+    def as_json(self) -> dict[str, Any]:
+        values = {name: self._values[name].json for name in MEANINGS}
+        return {"threshold": self.threshold, "converged": self.converged, **values, "notes": self.notes}
+
+    def __repr__(self) -> str:
+        status = "the least that meets the tolerance" if self.converged else "the tolerance is NOT met"
+        rows = [(name, self._values[name].text, meaning) for name, meaning in MEANINGS.items()]
+        return aligned([("threshold", self.threshold, status), *rows])
+
+
+def warned(found: Bracket) -> Bracket:
+    if found.note:
+        warnings.warn(found.note, AccuracyWarning, stacklevel=3)
+    return found
+
+
+def bracket(
+    model: "ShortestQueue", tolerance: Any = None, digits: Any = None, max_states: Any = None
+) -> Bracket:
+    model._require_numbers("bracket")
+    servers, load, arrivals = model.servers, model._load, Fraction(model.arrival_rate)
+    default = PAPER_TOLERANCE / model.service_rate
+    tolerance = Fraction(default if tolerance is None else read_as("tolerance", Rate(), tolerance))
+    limit = (
+        model.max_states if max_states is None else read_as("max_states", OPTIONS["max_states"], max_states)
+    )
+    digits = None if digits is None else read_digits(digits)
+    # Random routing waits longer, so this many digits are enough to see the tolerance.
+    needed = figures(load / (1 - load) / model.service_rate / tolerance, 1).adjusted() + 1
+    if needed > (11 if digits is None else digits - 2):
+        digits = needed + 2
+    found, note = search.Bracket(0, 0, None), ""
+
+    def compute(arithmetic: Arithmetic) -> dict[str, Number]:
+        nonlocal found, note
+        allowed, rounding = arithmetic.number(2 * tolerance * arrivals), 2e-12 * (arithmetic.dtype is float)
+        try:
+            found = search.Search(
+                servers, load, arithmetic, lambda low: allowed - rounding * low, limit
+            ).least()
+        except search.Stopped as stopped:
+            if not stopped.best:
+                raise LimitError(f"{stopped}; raise max_states") from None
+            found, note = (
+                stopped.best,
+                f"the tolerance is not met: {stopped}. These are the best bounds so far",
+            )
+        # With threshold 1 no server idles while a job waits, so jockeying is M/M/N.
+        pooled = kernel.solve(kernel.System(servers, load, 1, jockeying=True), arithmetic)
+        assert pooled
+        jobs = {"lower": found.lower, "pooled": pooled.waiting}
+        if found.upper is not None:
+            middle = (found.lower + found.upper) / 2
+            jobs |= {"upper": found.upper, "midpoint": middle, "gap": middle - pooled.waiting}
+        if servers == 1:  # All the models are M/M/1.
+            jobs["gap"] = arithmetic.number(0)
+        elif arithmetic.dtype is float and "gap" in jobs:
+            jobs["gap"] = max(jobs["gap"], 0.0)
+        return {name: value / arithmetic.number(arrivals) for name, value in jobs.items()}
+
+    values = dict.fromkeys(MEANINGS, INFINITE) | evaluate(compute, digits)
+    if found.upper is not None:
+        error = figures((_ends(found.upper)[1] - _ends(found.lower)[0]) / 2 / arrivals, 6, ROUND_CEILING)
+        values["error"] = Value(float(error), f"{error:g}", str(error) if digits else error)
+    return Bracket(found.threshold, note, values)
+
+
+def out_of_reach(model: "ShortestQueue", stopped: search.Stopped) -> LimitError:
+    """The refusal of a request for more digits than the limits allow, with what is known."""
+    known = ""
+    if best := stopped.best:
+        arrivals = Fraction(model.arrival_rate)
+        low = figures(_ends(best.lower)[0] / arrivals, 12, ROUND_FLOOR)
+        high = "inf" if best.upper is None else figures(_ends(best.upper)[1] / arrivals, 12, ROUND_CEILING)
+        known = f" So far, at threshold {best.threshold}: {low} <= mean_waiting_time <= {high}."
+    return LimitError(
+        f"these digits are out of reach: {stopped}.{known} Ask for fewer digits, or use bracket with a tolerance"
+    )
+
+
+OPTIONS = {
+    "tolerance": Rate("The absolute error allowed in the mean waiting time. By default 0.005 service times."),
+    "digits": Count("Find the bounds in ball arithmetic, to this many digits.", maximum=MAX_DIGITS),
+    "max_states": Count(f"Stop before a model this large. By default {kernel.MAX_STATES}."),
+}
+COMMANDS = {
+    "bracket": Command(
+        "Raise the threshold until the bounds meet a tolerance.", bracket, "--tolerance 0.005", OPTIONS
+    )
+}
