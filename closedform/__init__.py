@@ -13,6 +13,8 @@ _HOMES = {
     "closedform.core.parameters": ["Rate", "Amount", "Probability", "Count", "ListOf", "Choice"],
     "closedform.core.findings": ["Check", "Report"],
     "closedform.verification.bounds": ["Bound", "Bounds"],
+    "closedform.verification.claims": ["Verdict"],
+    "closedform.models.loss": ["JobModel", "PhaseType"],
     "closedform.export.tables": ["latex_table"],
     "numeric.errors": [
         "ClosedformError",

@@ -80,6 +80,8 @@ class Derivation(Mapping[str, Any]):
         """The measures by these formulas, right to `digits` digits or as floats, at the parameters left out."""
         for name in parameters.keys() - self._sheet.arguments.keys():
             raise unknown("symbolic parameter", name, self._sheet.arguments)
+        if not self._sheet.results:
+            raise InputError(f"these formulas cannot be evaluated: {self._sheet.no_code}")
         point = self.model.replace(**parameters)
         point._require_numbers("evaluate")
         values = measure_values(self._sheet, point, None if digits is None else read_digits(digits))
@@ -111,7 +113,9 @@ class Derivation(Mapping[str, Any]):
         """One function of the parameters left out, in python (NumPy), mpmath, c or matlab."""
         from closedform.export.code.generate import Origin, generate
 
-        origin = Origin(self.model.parameters, self.model._texts(), self.model._command_line())
+        origin = Origin(
+            self.model.parameters, self.model._texts(), self.model._command_line(), self.model._caveat
+        )
         return generate(self._sheet, origin, language, name)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -18,11 +18,11 @@ from closedform.core.parameters import (
     read_digits,
     shown,
 )
-from closedform.core.rules import build_chain, exact_or_symbolic, levels_of
+from closedform.core.rules import build_chain, levels_of, rewards_in
 from closedform.solution import Solution
-from numeric.arithmetic import Arithmetic, Lifted, Number, lowered
+from numeric.arithmetic import Arithmetic, Lifted, NeedsBalls, Number, lowered
 from numeric.chain import Chain, Distribution, Levels, State
-from numeric.errors import InputError, ModelError, unknown
+from numeric.errors import ClosedformError, InputError, ModelError, unknown
 
 if TYPE_CHECKING:
     from closedform.core.findings import Check, Report
@@ -38,8 +38,9 @@ class Model:
     """A continuous-time Markov chain: parameters, a start state, transition rules and rewards.
 
     A subclass declares its parameters as class attributes, and defines `start`, `transitions` and `rewards`.
-    If one coordinate is unbounded, `level` names it, and the rules of every level above `repeats_from` must
-    be the same. Methods with a leading underscore are the hooks by which built-in models bring faster routes.
+    One coordinate may be unbounded. `level` names it and `repeats_from` says above which level the rules
+    repeat; both are found if left out, and checked if given. Methods with a leading underscore are the hooks
+    by which built-in models bring faster routes.
     """
 
     name: ClassVar[str] = "Model"
@@ -48,10 +49,12 @@ class Model:
     """Command-line options that make a small, stable instance, for `--help`."""
     commands: ClassVar[Mapping[str, Command]] = {}
     parameters: ClassVar[dict[str, Parameter]] = {}
+    _source: ClassVar[str]
+    """FILE.py:ClassName, if the command line loaded the class from there."""
 
     start: Any = None
     level: Any = None
-    repeats_from: Any = 0
+    repeats_from: Any = None
     max_states: Any = 200_000
 
     def __init_subclass__(cls) -> None:
@@ -101,9 +104,9 @@ class Model:
         """The number of jobs in a state: by default the coordinate called `jobs`, or else the level."""
         if isinstance(state, int) or hasattr(state, "jobs"):
             return int(getattr(state, "jobs", state))
-        if self._levels is None:
+        if not (levels := self._levels or (self._chain.tail and self._chain.tail.levels)):
             raise ModelError(f"{self.name} does not say how many jobs a state holds; define jobs(state)")
-        return self._levels.of(state)
+        return levels.of(state)
 
     # What a model offers.
 
@@ -187,6 +190,9 @@ class Model:
     _structure = ""
     """The kind of chain, in words. The default `_compute` finds it."""
 
+    _caveat = ""
+    """What every output must say of this model, such as that it is only an approximation of another."""
+
     def _compute(self, arithmetic: Arithmetic) -> dict[str, Number]:
         """Every measure, in the given arithmetic."""
         from numeric.general import stationary
@@ -213,13 +219,9 @@ class Model:
         return reference_states(self._chain, balls)
 
     def _derive(self, sheet: "Sheet") -> None:
-        from closedform.methods.general import derive_means
+        from closedform.methods.general import derive_measures
 
-        means = derive_means(sheet, self._chain, self._exact_rewards)
-        sheet.section("Results")
-        sheet.say("The measures follow from these means.")
-        for name, value in self.measures(means).items():
-            sheet.result(name, exact_or_symbolic(value, f"the measure {name}"))
+        derive_measures(sheet, self._chain, self._exact_rewards, self._checked_measures)
 
     def _checks(self, digits: int, reference: Mapping[str, Number]) -> Iterator["Check"]:
         """Invariants at one numeric point, given its reference measures as balls. See verification/compare.py."""
@@ -253,19 +255,31 @@ class Model:
         for name in self.left_out:
             if isinstance(self.parameters[name], Count):
                 raise InputError(f"{name} is missing: the states depend on it, so give {option(name)} N")
-        return build_chain(self.start, self.transitions, self._levels, self.max_states)
+        given = self._given.values()
+        return build_chain(self.start, self.transitions, self._levels, self.max_states, self.rewards, given)
 
     # Shared by the floors around this one.
 
     def _exact_rewards(self, state: State) -> dict[str, Any]:
-        rewards = self.rewards(state).items()
-        return {
-            name: exact_or_symbolic(value, f"the reward {name} in state {state}") for name, value in rewards
-        }
+        return rewards_in(self.rewards, state, self.rewards(self.start))
+
+    def _checked_measures(self, means: Mapping[str, Any]) -> Mapping[str, Any]:
+        try:
+            found = self.measures(means)
+        except (ClosedformError, NeedsBalls, ArithmeticError):
+            raise
+        except Exception as error:
+            raise ModelError(
+                f"measures fails with {type(error).__name__}: {shown(error)}. It may combine the means "
+                f"({', '.join(means)}) and the parameters by + - * / and **"
+            ) from error
+        if not isinstance(found, Mapping) or not found:
+            raise ModelError(f"measures gives {shown(found)}; return a dict from names to values")
+        return found
 
     def _measured(self, means: Mapping[str, Number], arithmetic: Arithmetic) -> dict[str, Number]:
         """`measures` applied to the rewards' means, in any arithmetic."""
-        found = self.measures({name: Lifted(value, arithmetic) for name, value in means.items()})
+        found = self._checked_measures({name: Lifted(value, arithmetic) for name, value in means.items()})
         return {name: lowered(value, arithmetic) for name, value in found.items()}
 
     def _read_state(self, state: Any) -> State:

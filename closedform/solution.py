@@ -76,8 +76,9 @@ class Solution(Mapping[str, Any]):
 
     @property
     def notes(self) -> list[str]:
-        """Why any measure is not right to all of its digits."""
-        return [f"{name} {value.note}" for name, value in self._values.items() if value.note]
+        """What to know before using the measures, such as why one is not right to all of its digits."""
+        notes = [f"{name} {value.note}" for name, value in self._values.items() if value.note]
+        return [self.model._caveat, *notes] if self.model._caveat else notes
 
     @property
     def enclosures(self) -> dict[str, tuple[Decimal, Decimal]]:
@@ -161,4 +162,4 @@ class Solution(Mapping[str, Any]):
         if self._certified:
             for row, (low, high) in zip(rows, self.enclosures.values(), strict=True):
                 row.append(f"certified in [{low}, {high}]")
-        return aligned(rows)
+        return "\n".join([aligned(rows), *(f"note: {note}" for note in self.notes)])

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from numeric.exact import exact, reflected
+from numeric.exact import exact, intended, reflected
 
 Number = Any
 """A float, a ball, a rational or a rational function, according to the arithmetic in use."""
@@ -78,7 +78,7 @@ class Lifted:
 
 def lowered(value: Any, arithmetic: Arithmetic) -> Number:
     """A `Lifted` or an exact constant, as a number of `arithmetic`."""
-    return value.value if isinstance(value, Lifted) else arithmetic.number(exact(value))
+    return value.value if isinstance(value, Lifted) else arithmetic.number(intended(value))
 
 
 def _lifting(operation: Callable[[Any, Any], Any]) -> Callable[[Lifted, Any], Lifted]:

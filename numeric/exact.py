@@ -1,5 +1,6 @@
 """Exact reading and writing of the numbers that users give."""
 
+import math
 import numbers
 import operator
 import re
@@ -14,7 +15,7 @@ _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
 
 
 class Exact(Fraction):
-    """A fraction that reads a float operand as its shortest decimal, so `0.1 * rate` stays exact."""
+    """A fraction that reads a float operand as the number that was meant, so `0.1 * rate` stays exact."""
 
     __slots__ = ()
 
@@ -25,7 +26,7 @@ class Exact(Fraction):
 def _absorbing(operation: Callable[[Any, Any], Any]) -> Callable[[Exact, Any], Any]:
     def method(self: Exact, other: Any) -> Any:
         if isinstance(other, float):
-            other = exact(other)
+            other = intended(other)
         if not isinstance(other, int | Fraction):
             return NotImplemented
         result = operation(Fraction(self), Fraction(other))
@@ -58,6 +59,16 @@ def exact(value: Any) -> Fraction:
     if getattr(value, "shape", None) == ():
         return exact(value[()]) if hasattr(value, "__len__") else _read(str(value))
     raise ValueError("is not a rational number; write it like 0.1, 1/10 or 1e-1")
+
+
+def intended(value: Any) -> Fraction:
+    """`exact`, for numbers within a model's rules, where a float such as 0.1 * 3 or 1 / 3 is a near miss."""
+    literal = exact(value)
+    if isinstance(value, float):
+        for guess in (exact(f"{value:.12g}"), literal.limit_denominator(10**5)):
+            if abs(guess - literal) <= 2 * math.ulp(value):
+                return guess
+    return literal
 
 
 def _shortest_binary(value: Any) -> str:
@@ -93,7 +104,9 @@ def _decimal(text: str) -> Fraction:
     if text.lower().lstrip("+-") in ("nan", "inf", "infinity", "oo"):
         raise ValueError("is not finite; give a finite number")
     if _DECIMAL.fullmatch(text.replace(",", ".")):
-        raise ValueError(f"has a comma; use a decimal point and no separators, as in {text.replace(',', '.')}")
+        raise ValueError(
+            f"has a comma; use a decimal point and no separators, as in {text.replace(',', '.')}"
+        )
     raise ValueError("is not a number; write it like 0.1, 1/10 or 1e-1")
 
 

@@ -23,10 +23,11 @@ def _rank(base: Expr) -> tuple[Any, ...]:
         parts = tuple((int(part), "") if part.isdigit() else (-1, part) for part in re.split(r"(\d+)", name))
         return (1 if counting else 5 if name.startswith(("pi", "w_")) else 4, parts)
     if base.is_Add:
-        return (2 if counting else 6, tuple(_term_key(term) for term in terms(base)))
+        rates = all(str(symbol) in RATES or symbol.is_integer for symbol in base.free_symbols)
+        return (2 if counting else 3.5 if rates else 6, tuple(_term_key(term) for term in terms(base)))
     if isinstance(base, sympy.binomial | sympy.factorial):
         return (2, (), str(base))
-    return (8 if isinstance(base, sympy.Sum | sympy.Product) else 7, str(base))
+    return (8 if isinstance(base, sympy.Sum | sympy.Product) else 7, str(base).swapcase())
 
 
 def _factor_key(factor: Expr) -> tuple[Any, ...]:

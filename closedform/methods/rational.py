@@ -16,17 +16,19 @@ MAX_TERMS = 200_000
 
 
 class Quotient:
-    """top / bottom in lowest terms, with each square root at most to the first power."""
+    """top / bottom in lowest terms, with square roots only on top and at most to the first power."""
 
     def __init__(self, field: "Field", top: Any, bottom: Any) -> None:
-        for root, square in reversed(field.squares):
-            top, bottom = top % (root * root - square), bottom % (root * root - square)
+        top, bottom = field.reduced(top), field.reduced(bottom)
         if bottom.is_zero():
             raise ZeroDivisionError("a formula divides by zero")
-        if len(top) + len(bottom) > field.max_terms:
-            raise LimitError(
-                f"the formula grows past the limit of {field.max_terms} terms; take a smaller case"
-            )
+        for root, _ in reversed(field.squares):
+            plain = bottom % root
+            # The norm vanishes if the roots are not independent, as √8 and √2 are not.
+            if plain != bottom and (norm := field.reduced(bottom * (2 * plain - bottom))):
+                top, bottom = field.reduced(top * (2 * plain - bottom)), norm
+                field.check_size(top, bottom)
+        field.check_size(top, bottom)
         common = top.gcd(bottom) * bottom.leading_coefficient()
         self.field, self.top, self.bottom = field, top / common, bottom / common
 
@@ -57,7 +59,7 @@ class Field(Evaluator, Arithmetic):
         atoms: set[Expr] = set()
         for e in [*expressions, *(definitions[symbol] for symbol in needed(expressions, definitions))]:
             self._collect(e, atoms)
-        # Roots come first in a lexicographic order, so that `%` lowers their powers; later ones before earlier.
+        # Roots come first in the monomial order, the latest foremost, so that `%` lowers their powers.
         self.roots = sum(1 for atom in atoms if atom.is_Pow and atom.exp == sympy.S.Half)
         self.context = fmpq_mpoly_ctx.get(("x", max(len(atoms), 1)), "lex")
         self.meanings: list[Expr] = [sympy.S.One] * self.context.nvars()
@@ -78,6 +80,17 @@ class Field(Evaluator, Arithmetic):
                 self._collect(branch, atoms)
         elif not e.is_Rational and e not in self.definitions:
             atoms.add(e)
+
+    def reduced(self, polynomial: Any) -> Any:
+        for root, square in reversed(self.squares):
+            polynomial %= root * root - square
+        return polynomial
+
+    def check_size(self, *polynomials: Any) -> None:
+        if sum(map(len, polynomials)) > self.max_terms:
+            raise LimitError(
+                f"the formula grows past the limit of {self.max_terms} terms; take a smaller case"
+            )
 
     def _polynomial(self, polynomial: Any) -> Quotient:
         return Quotient(self, polynomial, self.context.constant(1))
@@ -118,13 +131,21 @@ class Field(Evaluator, Arithmetic):
             )
         )
 
+    def _by_roots(self, polynomial: Any) -> Expr:
+        """P + Q·√Δ, with each root written once."""
+        for root, _ in reversed(self.squares):
+            multiple, plain = divmod(polynomial, root)
+            if multiple:
+                return self._by_roots(plain) + self.written(self._polynomial(multiple)) * self._expanded(root)
+        return self._expanded(polynomial)
+
     def written(self, value: Quotient) -> Expr:
         """As SymPy, factored."""
         scale, factors = fmpq(1), []
         for polynomial, sign in ((value.top, 1), (value.bottom, -1)):
             content, parts = polynomial.factor()
             scale *= content**sign
-            factors += [(self._expanded(part), sign * int(power)) for part, power in parts]
+            factors += [(self._by_roots(part), sign * int(power)) for part, power in parts]
         return tidy_product(sympy.Rational(int(scale.p), int(scale.q)), factors)
 
 

@@ -16,6 +16,7 @@ REGISTRY = {
     "grading": ("loss", "Grading"),
     "overflow": ("loss", "Overflow"),
     "shortest-queue": ("shortest", "ShortestQueue"),
+    "qbd": ("blocks", "QBD"),
 }
 
 

@@ -40,7 +40,7 @@ def kernel_roots(queue: Queue, arithmetic: Arithmetic) -> tuple[tuple[Number, Nu
     for i in range(c):
         starting = (c - i) * setup
         drift = (i - nearest) + offset + starting
-        rising, falling = generated.gaps(arrival, drift, starting, arithmetic.sqrt)
+        rising, falling = generated.gaps(arrival, drift, starting, arithmetic.sqrt).values()
         # A ball around zero has no sign, and then the form without |drift| does not cancel either.
         if not (drift > 0 or drift < 0):
             rising = (drift + arithmetic.sqrt(drift * drift + 4 * arrival * starting)) / (2 * arrival)
@@ -77,7 +77,9 @@ class Sweep:
         results = (numbers(phases), exponents(phases), numbers(3 * phases), exponents(phases))
         arguments = (rates, tuple(array(values) for values in roots), row, tails, results, self.wide)
         stride = max(1, (2_000_000 if twin else 20_000) // top)
-        stops = {*range(stride, phases, stride), phases} | ({keep_phase + 1} if keep_phase is not None else set())
+        stops = {*range(stride, phases, stride), phases} | (
+            {keep_phase + 1} if keep_phase is not None else set()
+        )
         hint = speed_hint() if self.wide and not twin else ""
         with progress(f"solving {queue.servers} servers", phases * top - phases**2 / 2, hint) as report:
             first = 0

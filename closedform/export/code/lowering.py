@@ -74,6 +74,10 @@ class Lowering:
             return chosen
         if isinstance(e, Iterate):
             return self.iterate(*e.args)
+        if isinstance(e, sympy.Sum) and len(e.limits) == 1:
+            (index, low, high), before, k = e.limits[0], sympy.Dummy("sum"), sympy.Dummy("k", integer=True)
+            term = e.function.xreplace({index: k + low - 1})
+            return self.iterate(before + term, before, k, sympy.S.Zero, high - low + 1)
         if isinstance(e, Root):
             return self.root(*e.args)
         raise InputError(f"code cannot be generated for {e}; give the parameters on which it depends")

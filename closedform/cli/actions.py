@@ -1,0 +1,105 @@
+"""What every command has in common: a MODEL, whose options follow from its parameter declarations."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import click
+
+from closedform.cli.loading import model_class
+from closedform.core.findings import json_text
+from closedform.core.parameters import LEFT_OUT, Parameter, option
+from closedform.model import Model
+from closedform.models import REGISTRY, built_in
+from numeric.errors import InputError, ModelError
+
+DIGITS = click.Option(["--digits"], metavar="N", help="Give this many right digits.")
+JSON = click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object.")
+
+
+def output_option(help: str) -> click.Option:
+    return click.Option(["--output"], metavar="FILE", help=help)
+
+
+@dataclass(frozen=True)
+class Action:
+    """One COMMAND. `run(model class, parameter texts, **options)` returns the exit status, or None for 0.
+
+    `example` gives the options of a working call for a model, or None where the command does not apply.
+    """
+
+    help: str
+    run: Callable[..., int | None]
+    options: Sequence[click.Option] = ()
+    example: Callable[[type[Model]], str | None] = field(default=lambda model: model.example)
+    repeatable: bool = False
+    """Whether a model's option may be given several times. Its text is then a tuple."""
+
+
+def parameter_option(name: str, kind: Parameter, key: str, multiple: bool = True) -> click.Option:
+    default = (
+        "" if kind.default in (LEFT_OUT, None, ()) else f" [default: {kind.text(kind.read(kind.default))}]"
+    )
+    return click.Option(
+        [option(name), key], metavar=kind.metavar, help=kind.help + default, multiple=multiple
+    )
+
+
+def _example(lines: Sequence[str]) -> str:
+    return "\b\nExample:\n" + "\n".join(f"  closedform {line}".rstrip() for line in lines)
+
+
+class ForModels(click.Group):
+    """A command whose subcommands are the models."""
+
+    def __init__(self, name: str, action: Action) -> None:
+        super().__init__(name, help=action.help, subcommand_metavar="MODEL [OPTIONS]...")
+        self.action = action
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in REGISTRY if self.action.example(built_in(name)) is not None]
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        names = self.list_commands(ctx)
+        rows = [(name, built_in(name).title) for name in names]
+        with formatter.section("Models"):
+            formatter.write_dl([*rows, ("FILE.py:ClassName", "Your own model")])
+        self.epilog = _example([f"{self.name} {names[0]} {self.action.example(built_in(names[0]))}"])
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name.startswith("-"):
+            return None
+        model, action = model_class(cmd_name), self.action
+        own = {name for declared in action.options for name in declared.opts} | {"--help"}
+        for name in model.parameters:
+            if option(name) in own:
+                raise ModelError(f"the parameter {name} clashes with an option of {self.name}; rename it")
+        keys = {name: f"parameter_{place}" for place, name in enumerate(model.parameters)}
+
+        def call(**given: Any) -> int | None:
+            texts = {name: values for name, key in keys.items() if (values := given.pop(key))}
+            if not action.repeatable:
+                for name in (name for name, values in texts.items() if len(values) > 1):
+                    raise InputError(f"{option(name)} is given twice; give it once, or use sweep")
+                texts = {name: values[0] for name, values in texts.items()}
+            return action.run(model, texts, **given)
+
+        example = action.example(model) if model.example else None
+        summary = inspect.cleandoc(vars(model).get("__doc__") or model.title).partition("\n\n")[0]
+        return click.Command(
+            cmd_name,
+            callback=call,
+            params=[
+                *(parameter_option(name, kind, keys[name]) for name, kind in model.parameters.items()),
+                *action.options,
+            ],
+            help=f"{action.help}\n\n{summary}",
+            epilog=None if example is None else _example([f"{self.name} {cmd_name} {example}"]),
+        )
+
+
+def print_json(model: Model, content: Mapping[str, Any], exactly: bool) -> None:
+    given = {name: value for name, value in model._given.items() if value is not None}
+    parameters = {name: model.parameters[name].json(value, exactly) for name, value in given.items()}
+    click.echo(json_text({"model": model.name, "parameters": parameters, **content}))

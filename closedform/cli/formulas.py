@@ -1,0 +1,107 @@
+"""The commands that print a derivation: derive and codegen."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from closedform.cli.actions import Action, output_option
+from closedform.export import files
+from closedform.model import Model
+from numeric.errors import InputError
+
+TIME_LIMIT = click.Option(
+    ["--time-limit"], metavar="SECONDS", help="Stop open-ended algebra after this long."
+)
+SUFFIXES = {".c": "c", ".h": "c", ".m": "matlab"}
+LANGUAGES = ["python", "mpmath", "c", "matlab"]
+
+
+def _deliver(text: str, output: str | None) -> None:
+    if output is None:
+        click.echo(text, nl=False)
+    else:
+        files.write(output, text)
+
+
+def derive(
+    kind: type[Model],
+    texts: dict[str, str],
+    format: str | None,
+    output: str | None,
+    formula: str | None,
+    time_limit: Any,
+) -> None:
+    from closedform.derivation import FORMATS
+    from closedform.export.documents import compile_pdf
+    from closedform.export.text import written
+
+    implied = None if output is None else FORMATS.get(files.check_writable(output).suffix.lower())
+    if format and implied and format != implied.replace("pdf", "latex"):
+        raise InputError(f"output = {output!r} does not suit --format {format}; drop one of the two")
+    format = implied or format or "text"
+    derivation = kind(**texts).derive(time_limit)
+    if format in ("latex", "pdf"):
+        text = derivation.latex(formula, document=implied is not None)
+    elif formula is None:
+        text = getattr(derivation, format)()
+    elif format == "text":
+        text = f"{formula} = {written(derivation[formula])}\n"
+    else:
+        text = f"$$\n{derivation.latex(formula)}$$\n"
+    if format == "pdf" and output:
+        files.write(output, compile_pdf(text)[0])
+    else:
+        _deliver(text, output)
+
+
+def codegen(
+    kind: type[Model],
+    texts: dict[str, str],
+    language: str | None,
+    name: str,
+    output: str | None,
+    time_limit: Any,
+) -> None:
+    from closedform.export.code.identifiers import function_name
+
+    suffix = "" if output is None else Path(files.check_writable(output)).suffix
+    language = language or SUFFIXES.get(suffix, "python")
+    function_name(name, language)
+    _deliver(kind(**texts).derive(time_limit).code(language, name), output)
+
+
+def _without_rates(model: type[Model]) -> str:
+    words = model.example.split()
+    pairs = zip(words[::2], words[1::2], strict=True)
+    return " ".join(f"{flag} {value}" for flag, value in pairs if not flag.endswith("-rate"))
+
+
+ACTIONS = {
+    "derive": Action(
+        "Print the derivation. A rate that is left out stays a symbol.",
+        derive,
+        [
+            click.Option(
+                ["--format"], type=click.Choice(["text", "latex", "markdown"]), help="[default: text]"
+            ),
+            output_option("Write here. A .tex file is a whole document; .pdf runs pdflatex."),
+            click.Option(["--formula"], metavar="NAME", help="Print this one formula, such as mean_jobs."),
+            TIME_LIMIT,
+        ],
+        _without_rates,
+    ),
+    "codegen": Action(
+        "Write a function of the parameters that are left out.",
+        codegen,
+        [
+            click.Option(
+                ["--language"], type=click.Choice(LANGUAGES), help="[default: by --output, or python]"
+            ),
+            click.Option(["--name"], default="evaluate", show_default=True, help="The function's name."),
+            output_option("Write here."),
+            TIME_LIMIT,
+        ],
+        lambda model: f"{_without_rates(model)} --language c".strip(),
+    ),
+}

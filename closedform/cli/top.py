@@ -1,0 +1,69 @@
+"""The `closedform` command, which gathers the commands of all models and those that only some declare."""
+
+from typing import Any
+
+import click
+
+from closedform.cli import formulas, numbers
+from closedform.cli.actions import JSON, Action, ForModels, parameter_option, print_json
+from closedform.core.commands import Command
+from closedform.core.parameters import LEFT_OUT, option
+from closedform.model import Model
+from closedform.models import REGISTRY, built_in
+from numeric.errors import InputError, unknown
+
+ACTIONS = formulas.ACTIONS | numbers.ACTIONS
+
+
+def _declared() -> dict[str, Command]:
+    return {name: command for model in REGISTRY for name, command in built_in(model).commands.items()}
+
+
+def _action(name: str, command: Command) -> Action:
+    def run(kind: type[Model], texts: dict[str, str], as_json: bool, **options: Any) -> None:
+        if name not in kind.commands:
+            offered = ", ".join(model for model in REGISTRY if name in built_in(model).commands)
+            raise InputError(f"{name} does not apply to {kind.name}; it takes {offered}")
+        for key, declared in command.options.items():
+            if options[key] is None and declared.default is LEFT_OUT:
+                raise InputError(f"{key} is missing: give {option(key)} {declared.metavar}")
+        model = kind(**texts)
+        answer = kind.commands[name].run(
+            model, **{k: text for k, text in options.items() if text is not None}
+        )
+        if as_json:
+            print_json(model, answer.as_json(), options.get("digits") is not None)
+        else:
+            click.echo(answer)
+
+    def example(model: type[Model]) -> str | None:
+        return f"{model.example} {model.commands[name].example}" if name in model.commands else None
+
+    options = [parameter_option(key, kind, key, multiple=False) for key, kind in command.options.items()]
+    return Action(command.help, run, [*options, JSON], example)
+
+
+class Top(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*ACTIONS, *_declared()]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in ACTIONS:
+            return ForModels(cmd_name, ACTIONS[cmd_name])
+        if cmd_name not in (declared := _declared()):
+            raise unknown("command", cmd_name, self.list_commands(ctx))
+        return ForModels(cmd_name, _action(cmd_name, declared[cmd_name]))
+
+
+@click.group(
+    cls=Top,
+    subcommand_metavar="COMMAND MODEL [OPTIONS]...",
+    context_settings={"max_content_width": 100},
+    epilog="\b\nExample:\n  closedform derive setup --servers 2",
+)
+@click.version_option(package_name="closedform")
+def closedform() -> None:
+    """Derive queueing formulas, check them at high precision, and export them as LaTeX and code.
+
+    `closedform COMMAND --help` lists the models, and `closedform COMMAND MODEL --help` their options.
+    """

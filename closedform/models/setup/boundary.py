@@ -1,0 +1,84 @@
+"""The subtraction-free route as symbolic steps. Generated code is printed from these."""
+
+import sympy
+
+from closedform.core.steps import Expr
+from closedform.models.setup.notation import Notation
+
+
+def write(n: Notation) -> None:
+    sheet, c = n.sheet, n.c
+    sheet.section("Boundary weights, phase by phase")
+    symbol = sheet.symbol
+    sheet.say(
+        "Phase 0 is entered only at the empty state, and its weights form a product. Later phases need each "
+        "generating function only at the smaller roots and at 1. Partial fractions would give those values, but "
+        "their terms alternate in sign and cancel. So we carry divided differences instead: {} is that of {} at "
+        "the nodes {}, …, {} and then {} times the node 1. In particular {}, {} and {} are the value, the "
+        "derivative and half the second derivative of {} at 1. Every term from here on is positive.",
+        *map(symbol, ("D^(r)_i,k", "T_i", "z_i+1", "z_k", "r", "D^(1)_i,i", "D^(2)_i,i", "D^(3)_i,i", "T_i")),
+    )
+    sheet.free_scale = n.let("w", (0, 0), 1)
+    for j in range(1, c + 1):
+        n.let("w", (0, j), n.arrival * n.weight(0, j - 1) / (n.arrival + n.activation(0, j)))
+    _differences(n, 0)
+    for i in range(1, c):
+        _weights(n, i)
+        sheet.say("The functional equation of phase {} then gives its divided differences.", i)
+        _differences(n, i)
+    sheet.say("In the last phase the smaller root is 1, and the kernel's other factor is divided out.")
+    _cut(n, c)
+    for r in (1, 2, 3):
+        fed = n.activation(c - 1) * (n.moment(r, c - 1) + n.moment(r + 1, c - 1))
+        n.let(f"D^({r})", (c, c), (fed + (n.arrival * n.moment(r - 1, c) if r > 1 else 0)) / n.slack)
+
+
+def _cut(n: Notation, i: int) -> None:
+    """Phase i is left downwards only from (i, i), as often as it is entered from phase i − 1."""
+    inflow = [n.activation(i - 1, j) * n.weight(i - 1, j) for j in range(i, n.c)]
+    n.let("w", (i, i), sympy.Add(*inflow, n.activation(i - 1) * n.moment(1, i - 1)) / n.completion(i))
+
+
+def _weights(n: Notation, i: int) -> None:
+    sheet, c, arrival, completion = n.sheet, n.c, n.arrival, n.completion(i)
+    sheet.say(
+        "Phase {}. At {} the kernel vanishes, which ties {} to the weight below it. The balance equations carry "
+        "that tie down the levels.",
+        i,
+        sympy.Eq(n.x, n("z", i), evaluate=False),
+        n.weight(i, c),
+    )
+    n.let("a", (i, c), n.activation(i - 1) * n("D^(0)", i - 1, i) / (arrival * n("zhat", i)))
+    escape = n("delta", i)
+    for j in range(c - 1, i, -1):
+        h = n.let("h", (i, j), n.activation(i, j) + arrival * escape)
+        fed = n.activation(i - 1, j) * n.weight(i - 1, j) + completion * n("a", i, j + 1)
+        n.let("a", (i, j), fed / (completion + h))
+        escape = h / (completion + h)
+    sheet.say(
+        "Flow across the cut between phases {} and {} gives the first weight; the others follow upwards.",
+        i - 1,
+        i,
+    )
+    _cut(n, i)
+    for j in range(i + 1, c):
+        n.let("w", (i, j), n("a", i, j) + arrival * n.weight(i, j - 1) / (completion + n("h", i, j)))
+    n.let("w", (i, c), n("a", i, c) + n.weight(i, c - 1) / n("zhat", i))
+
+
+def _differences(n: Notation, i: int) -> None:
+    c, feed, gap = n.c, n.activation(i - 1) / n.arrival, n("gamma", i)
+
+    def d(r: int, phase: int, k: int) -> Expr:
+        return n.weight(phase, c - 1) if r == 0 and k == phase else n(f"D^({r})", phase, k)
+
+    def fed(terms: Expr) -> Expr:
+        # Kept as one product, which SymPy would multiply out if the feed were a number.
+        return sympy.Mul(feed, terms, evaluate=not feed.is_Number or feed in (0, 1))
+
+    for k in range(i + 1, c):
+        above = d(0, i, k - 1) + fed(n("z", k) * d(0, i - 1, k) + d(0, i - 1, k - 1))
+        n.let("D^(0)", (i, k), above / (gap + n("delta", k)))
+    for r in (1, 2, 3, 4):
+        for k in range(i if r < 4 else c - 1, c):
+            n.let(f"D^({r})", (i, k), (d(r - 1, i, k) + fed(d(r, i - 1, k) + d(r - 1, i - 1, k))) / gap)

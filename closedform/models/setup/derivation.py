@@ -1,0 +1,141 @@
+"""The derivation of M/M/c/Setup for a given number of servers: its outline, model, roots and results."""
+
+from typing import TYPE_CHECKING
+
+import sympy
+
+from closedform.core.steps import Expr, Sheet, expression, prose
+from closedform.methods.rational import cancel
+from closedform.models.setup import boundary, fractions, matrices
+from closedform.models.setup.model import State
+from closedform.models.setup.notation import Notation
+from closedform.models.setup.results import ORDER, Sums, gap_forms, write_measures
+
+if TYPE_CHECKING:
+    from closedform.models.setup.model import SetupQueue
+
+
+def derive(sheet: Sheet, model: "SetupQueue") -> None:
+    n = Notation(sheet, model)
+    sheet.title = f"The M/M/{n.c} queue with setup times"
+    sheet.require(n.slack)
+    sheet.defer("Model and balance equations", lambda _: _balance(n))
+    _roots(n)
+    sheet.defer("Generating functions", lambda _: fractions.write(n))
+    boundary.write(n)
+    sheet.defer("A second route: the matrices R and G", lambda _: matrices.write(n))
+    _results(n)
+
+
+def introduce(sheet: Sheet, model: "SetupQueue") -> None:
+    c, arrival, service = map(expression, (model.servers, model.arrival_rate, model.service_rate))
+    i, j = sheet.symbol("i"), sheet.symbol("j")
+    sheet.say(
+        "Jobs arrive in a Poisson stream of rate {} at a station with {} server"
+        + "s" * (c != 1)
+        + ". An active "
+        "server completes jobs at rate {}, and turns off when it finds none waiting. Each waiting job starts one "
+        "server that is off, if there is one, and a starting server becomes active at rate {}. In state {} there "
+        "are {} active servers (the phase) and {} jobs (the level). The queue is stable because {}. We work with "
+        "weights {}, proportional to the stationary probabilities, and normalise at the end.",
+        *(arrival, c, service, model.setup_rate, (i, j), i, j),
+        sympy.Lt(arrival, c * service, evaluate=False),
+        sheet.symbol("w_i,j"),
+    )
+
+
+def _balance(n: Notation) -> None:
+    sheet, c, moves = n.sheet, n.c, n.model._chain.moves
+    introduce(sheet, n.model)
+    inflows: dict[State, list[Expr]] = {state: [] for state in sorted(moves) if state.jobs < c}
+    for source, row in moves.items():
+        for target in row.keys() & inflows.keys():
+            inflows[target].append(expression(row[target]) * n.weight(*source))
+    sheet.say("Below level {}, the flow out of each state equals the flow into it.", c)
+    pairs = [
+        (expression(sum(moves[s].values())) * n.weight(*s), sympy.Add(*terms)) for s, terms in inflows.items()
+    ]
+    for (i, j), pair in zip(inflows, pairs, strict=True):
+        sheet.state(*pair, f"balance_{i},{j}")
+    sheet.claim("the boundary weights meet their balance equations", lambda: pairs, prove=c <= 2)
+    sheet.say("From level {} on the equations repeat, one for each phase; {} is zero.", c, n("w", c, c - 1))
+    j, w = sheet.symbol("j", integer=True), sympy.IndexedBase("w")
+    for i in range(c + 1):
+        inflow = n.arrival * w[i, j - 1] + n.activation(i - 1) * w[i - 1, j] + n.completion(i) * w[i, j + 1]
+        sheet.state(n.outflow(i) * w[i, j], inflow, f"balance_{i}", where=prose("{} ≥ {}", j, c))
+
+
+def _roots(n: Notation) -> None:
+    sheet, c, arrival = n.sheet, n.c, n.arrival
+    sheet.section("Kernel roots")
+    sheet.say("The repeating equation of each phase has a characteristic polynomial, its kernel.")
+    for i in range(c + 1):
+        sheet.state(sympy.Function(f"f_{i}")(n.x), n.kernel(i, n.x), f"f_{i}")
+    sheet.say(
+        "Each kernel has a root {} of at most 1 and a root {} above 1. Their distances from 1 are what later "
+        "formulas need, so we solve for those.",
+        sheet.symbol("z_i"),
+        sympy.Eq(sheet.symbol("zhat_i"), 1 + sheet.symbol("gamma_i"), evaluate=False),
+    )
+    for i in range(c + 1):
+        # f(1 + γ) = starting + drift·γ − λγ².
+        starting, drift = n.activation(i), n.outflow(i) - 2 * arrival
+        if i in (0, c):  # One root is 0 or 1, and the other is rational.
+            n.let("gamma", (i,), (starting if i == 0 else drift) / arrival)
+        else:
+            u = n.let("u", (i,), drift)
+            root = n.let("Delta", (i,), sympy.sqrt(u**2 + 4 * arrival * starting))
+            rising, falling = gap_forms(arrival, u, starting, root)
+            n.let("gamma", (i,), (u + root) / arrival / 2, sympy.Piecewise((rising, u >= 0), (falling, True)))
+        n.let("zhat", (i,), 1 + n("gamma", i))
+    sheet.say(
+        "The product of the roots gives the smaller one, and the kernel's value at 1 gives {}.",
+        sympy.Eq(sheet.symbol("delta_i"), 1 - sheet.symbol("z_i"), evaluate=False),
+    )
+    for i in range(c + 1):
+        n.let("z", (i,), 1 if i == c else n.completion(i) / (arrival * n("zhat", i)))
+        if 0 < i < c:
+            n.let("delta", (i,), n.activation(i) / (arrival * n("gamma", i)))
+
+    def factored() -> list[tuple[Expr, Expr]]:
+        pairs = [(n.kernel(i, n.x), arrival * (n.x - n("z", i)) * (n("zhat", i) - n.x)) for i in range(c + 1)]
+        return pairs + [(n("delta", i), 1 - n("z", i)) for i in range(1, c)]
+
+    sheet.claim("the roots factor their kernels", factored)
+
+
+def _results(n: Notation) -> None:
+    sheet, c, phases = n.sheet, n.c, range(n.c + 1)
+    sheet.section("Normalisation and measures")
+    sheet.say(
+        "Add the weights of each level below {}, and those above through their generating functions. "
+        "The stationary probabilities are {}.",
+        c,
+        sympy.Eq(sheet.symbol("pi_i,j"), sheet.symbol("w_i,j") / sheet.symbol("Z"), evaluate=False),
+    )
+    levels = [n.let("L", (j,), n.level(j)) for j in range(c)]
+    mass, beyond, pairs = (
+        sheet.let(f"M_{r - 1}", sympy.Add(*(n.moment(r, i) for i in phases))) for r in (1, 2, 3)
+    )
+    total = sheet.let("Z", sympy.Add(*levels, mass))
+    empty = sheet.result("empty_probability", n.weight(0, 0) / total, "pi_0,0")
+    sheet.say("Weight each state by its number of starting servers.")
+    starting = sheet.let("U", sympy.Add(*n.starting_below(), *((c - i) * n.moment(1, i) for i in range(c))))
+
+    def variance(mean: Expr, _: Expr) -> Expr:
+        """Taken about the mean, since the second moment less the squared mean would cancel."""
+        inside = sympy.Add(*((j - mean) ** 2 * weight for j, weight in enumerate([*levels, mass])))
+        return (inside + (2 * (c - mean) + 1) * beyond + 2 * pairs) / total
+
+    prices = [expression(price) for price in (n.model.active_power, n.model.setup_power, n.model.idle_power)]
+    sums = Sums(total, starting, beyond, [n.moment(r, c - 1) for r in (1, 2, 3)])
+    write_measures(sheet, sheet.result, (n.arrival, n.service, n.setup, n.slack), prices, sums, variance)
+    sheet.results = {name: sheet.results[name] for name in ORDER} | {"empty_probability": empty}
+    if c <= 2 and sheet.arguments:
+        sheet.defer("The mean waiting time in one formula", lambda _: _flattened(sheet))
+
+
+def _flattened(sheet: Sheet) -> None:
+    wait = cancel(sheet.results["mean_waiting_time"], sheet.definitions)
+    sheet.say("With so few servers, the definitions can all be put in.")
+    sheet.state(sheet.results["mean_waiting_time"], wait, "flat_waiting_time")

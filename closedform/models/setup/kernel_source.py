@@ -1,0 +1,49 @@
+"""Writes numeric/generated/setup.py from the derivation's own formulas."""
+
+import sympy
+
+from closedform.core.steps import Sheet
+from closedform.export.code.kernels import kernel
+from closedform.models.setup.results import ORDER, Sums, gap_forms, write_measures
+
+COMMAND = "python -m closedform.models.setup.kernel_source > numeric/generated/setup.py"
+
+
+def source() -> str:
+    arrival, drift, starting = roots = sympy.symbols("arrival drift starting")
+    rising, falling = gap_forms(*roots, sympy.sqrt(drift**2 + 4 * arrival * starting))
+    gaps = kernel(
+        "gaps",
+        "The larger kernel root less 1: for a drift of at least zero, and for a negative one.",
+        {symbol.name: symbol for symbol in roots},
+        {"rising": rising, "falling": falling},
+        {},
+    )
+    rates = sympy.symbols("arrival service setup slack")
+    prices = sympy.symbols("active_power setup_power idle_power")
+    total, starting, beyond, spread, offset, *last = sums = sympy.symbols(
+        "total starting beyond spread offset m1:4"
+    )
+    sheet = Sheet("", {})
+    sheet.section("")
+    write_measures(
+        sheet,
+        sheet.result,
+        rates,
+        prices,
+        Sums(total, starting, beyond, last),
+        lambda _, waiting: spread / total - (offset + waiting) ** 2,
+    )
+    measures = kernel(
+        "measures",
+        "From sums of weights. `spread` is the second moment about the point `offset` below the offered load.",
+        {symbol.name: symbol for symbol in (*rates, *prices, *sums)},
+        {name: sheet.results[name] for name in ORDER},
+        sheet.definitions,
+    )
+    header = f'"""Generated from the derivation of M/M/c/Setup. Do not edit; run\n\n{COMMAND}\n"""'
+    return f"{header}\n\nfrom typing import Any\n\n\n{gaps}\n\n{measures}"
+
+
+if __name__ == "__main__":
+    print(source(), end="")

@@ -1,0 +1,81 @@
+"""The measures in terms of a few sums. The derivations and the numeric kernel all take them from here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from closedform.core.steps import Expr, Sheet
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Sums of weights: of all; times the starting servers; times the jobs beyond c; and D⁽¹⁾..D⁽³⁾ of phase c − 1."""
+
+    total: Expr
+    starting: Expr
+    beyond: Expr
+    last: Sequence[Expr]
+
+
+def write_measures(
+    sheet: Sheet,
+    result: Callable[[str, Expr, str], Expr],
+    rates: Sequence[Expr],
+    prices: Sequence[Expr],
+    sums: Sums,
+    variance: Callable[[Expr, Expr], Expr],
+) -> None:
+    """`rates` are λ, μ, α and cμ − λ. `variance` gets the mean numbers of jobs and of waiting jobs."""
+    (arrival, service, setup, slack), (active_power, setup_power, idle_power) = rates, prices
+    m1, m2, m3 = sums.last
+    sheet.say(
+        "Work is done as fast as it arrives, which fixes the mean number of active servers. Servers turn on at "
+        "the setup rate times the number that are starting, and turn off as often."
+    )
+    active = result("mean_active_servers", arrival / service, "E[I]")
+    starting = result("mean_setup_servers", sums.starting / sums.total, "E[S]")
+    result("switching_rate", setup * starting, "nu")
+    sheet.say("The power drawn is compared with that of the same servers, were the idle ones kept on.")
+    power = result("power_cost", active_power * active + setup_power * starting, "C")
+    always_on = result("always_on_power_cost", active_power * active + idle_power * (slack / service), "C_on")
+    result("power_ratio", power / always_on, "C_rel")
+    sheet.say(
+        "The last generating function is that of the M/M/c queue times a factor due to setup. So, given that all "
+        "servers are active, the queue is the M/M/c one plus an independent term {}.",
+        sheet.symbol("Y"),
+    )
+    extra = result("mean_queue_due_to_setup", (m2 + m3) / (m1 + m2), "E[Y]")
+    result("mean_queue_all_active", arrival / slack + extra, "E[Q|I=c]")
+    sheet.say(
+        "A job that is not in service waits either for a starting server or behind the first c jobs. "
+        "Little's law turns the mean numbers into mean times."
+    )
+    waiting = (sums.starting + sums.beyond) / sums.total
+    jobs = result("mean_jobs", active + waiting, "E[N]")
+    result("variance_jobs", variance(jobs, waiting), "Var[N]")
+    wait = result("mean_waiting_time", waiting / arrival, "E[W]")
+    result("mean_response_time", 1 / service + wait, "E[T]")
+
+
+def gap_forms(arrival: Expr, drift: Expr, starting: Expr, root: Expr) -> tuple[Expr, Expr]:
+    """The positive root of λγ² − drift·γ − starting without cancellation: for drift ≥ 0, and for drift < 0."""
+    size = sympy.Abs(drift) + root
+    return size / arrival / 2, 2 * (starting / size)
+
+
+ORDER = (
+    "mean_jobs",
+    "mean_response_time",
+    "mean_waiting_time",
+    "variance_jobs",
+    "mean_active_servers",
+    "mean_setup_servers",
+    "switching_rate",
+    "power_cost",
+    "always_on_power_cost",
+    "power_ratio",
+    "mean_queue_due_to_setup",
+    "mean_queue_all_active",
+)
+"""The order in which measures are returned, which is not the order in which they are derived."""
