@@ -1,7 +1,7 @@
 """A Markov chain written out from its transition rules: a finite part, and perhaps a repeating tail."""
 
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -189,8 +189,8 @@ def _check_steps(state: State, found: dict[State, Moves], levels: Levels) -> Non
             )
 
 
-def _ordered(states: list[Hashable]) -> list[State]:
+def _ordered(states: list[State]) -> list[State]:
     try:
-        return sorted(states)  # type: ignore[type-var]
+        return sorted(states)
     except TypeError:
         return states

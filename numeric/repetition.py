@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from numeric.chain import Chain, Levels, Moves, State, Tail, explore, expanded
+from numeric.chain import Chain, Levels, Moves, State, Tail, expanded, explore
 from numeric.errors import LimitError, ModelError
 from numeric.tracing import Pieces, pieces
 
@@ -127,7 +127,8 @@ def _require_room(what: str, tail: Tail, top: int, max_states: int) -> None:
         )
 
 
-def _repeating(start: State, rules: Rules, levels: Levels, max_states: int, claimed: bool) -> Chain:
+def repeating_chain(start: State, rules: Rules, levels: Levels, max_states: int, claimed: bool) -> Chain:
+    """A chain whose moves repeat on every level above its top, which is raised unless it is `claimed`."""
     chain = explore(start, rules.moves, levels, max_states)
     while tail := chain.tail:
         top, proved = tail.top, True
@@ -158,15 +159,3 @@ def fit_rewards(build: Callable[[int], Chain], top: int, rules: Rules, max_state
             return Chain(chain.moves, tail)
         _require_room("a reward", tail, top, max_states)
     return chain
-
-
-def checked_chain(start: State, rules: Rules, levels: Levels, max_states: int, claimed: bool) -> Chain:
-    """A chain whose moves repeat, and whose rewards are polynomials, on every level above its top.
-
-    The top is raised as far as the rewards need; and as far as the moves do, unless the level is `claimed`.
-    """
-
-    def build(top: int) -> Chain:
-        return _repeating(start, rules, replace(levels, repeats_from=top), max_states, claimed)
-
-    return fit_rewards(build, levels.repeats_from or 0, rules, max_states)

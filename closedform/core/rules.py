@@ -11,12 +11,16 @@ from closedform.core.parameters import is_symbolic, shown
 from numeric.chain import Chain, Levels, Moves, State, explore, first_states
 from numeric.errors import ClosedformError, LimitError, ModelError
 from numeric.exact import exact
-from numeric.repetition import Rules, checked_chain, guess_repeats_from
+from numeric.repetition import Rules, fit_rewards, guess_repeats_from, repeating_chain
 
 Transitions = Callable[[State], Iterable[tuple[State, Any]]]
 Rewards = Callable[[State], Mapping[str, Any]]
 
 SCOUTED_STATES = 500
+SYMBOL_ADVICE = {
+    "truth value of Relational": "it compares a parameter that was left out; give that a number",
+    "'bool'": "a symbol cannot be combined with True or False; write int(condition)",
+}
 
 
 def _intended(value: float) -> Fraction:
@@ -50,8 +54,7 @@ def _blamed(method: str, state: State) -> Iterator[None]:
     except ClosedformError:
         raise
     except Exception as error:
-        symbolic = "truth value of Relational" in str(error)
-        reason = "it compares a parameter that was left out; give that a number" if symbolic else shown(error)
+        reason = next((text for sign, text in SYMBOL_ADVICE.items() if sign in str(error)), shown(error))
         raise ModelError(f"{method} fails in state {state} with {type(error).__name__}: {reason}") from error
 
 
@@ -170,7 +173,20 @@ def build_chain(
         hash(start)
     rules = rules_of(start, transitions, rewards, parameters)
     if levels and levels.repeats_from is not None:
-        return checked_chain(start, rules, levels, max_states, claimed=True)
+        chain = repeating_chain(start, rules, levels, max_states, claimed=True)
+    else:
+        chain = _discovered(start, rules, levels, max_states)
+    if not (tail := chain.tail):
+        return chain
+
+    def up_to(top: int) -> Chain:
+        higher = replace(tail.levels, repeats_from=top)
+        return chain if top == tail.top else repeating_chain(start, rules, higher, max_states, claimed=True)
+
+    return fit_rewards(up_to, tail.top, rules, max_states)
+
+
+def _discovered(start: State, rules: Rules, levels: Levels | None, max_states: int) -> Chain:
     scouted = first_states(start, rules.moves, min(SCOUTED_STATES, max_states))
     if all(target in scouted for row in scouted.values() for target in row):
         return Chain(scouted)
@@ -178,7 +194,7 @@ def build_chain(
     if guessed := levels or levels_of(start, _widest(list(scouted)), None):
         try:
             guessed = replace(guessed, repeats_from=guess_repeats_from(scouted, guessed, rules))
-            return checked_chain(start, rules, guessed, max_states, claimed=False)
+            return repeating_chain(start, rules, guessed, max_states, claimed=False)
         except ModelError as error:  # It is no fault if the chain turns out to be finite.
             fault = error
     try:

@@ -34,7 +34,7 @@ def polynomial_weights(moves: Mapping[State, Moves], ring: Ring, budget: Budget)
         tops, clock = ring.over_one_denominator(row.values())
         row.update(zip(list(row), tops, strict=True))
         clocks.append(clock)
-    steps = []
+    steps: list[tuple[int, fmpz_mpoly, dict[int, tuple[fmpz_mpoly, fmpz_mpoly]]]] = []
     with budget.stage(f"symbolic elimination of {len(states)} states", 2 * len(states)) as done:
         for state, sources in cheapest_first(rows):
             pivot, inflows = sum(rows[state].values()), {}

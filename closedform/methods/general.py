@@ -81,7 +81,8 @@ def _readable(sheet: Sheet, value: Expr) -> Expr:
 def _derive(sheet: Sheet, chain: Chain, rewards: Rewards) -> dict[str, _Mean]:
     if len(chain.moves) > MAX_STATES:
         raise LimitError(
-            f"derive takes at most {MAX_STATES} states, and this chain has {len(chain.moves)}; solve it instead"
+            f"derive takes at most {MAX_STATES} states, and this chain has {len(chain.moves)}; solve it "
+            "instead"
         )
 
     def with_total(state: State) -> dict[str, Any]:
@@ -227,7 +228,8 @@ def _birth_death(
     form, tail = product_form(chain), chain.tail
     sheet.section("The product form")
     sheet.say(
-        "Flow balances across each cut, so each weight is the one before times the rate up, over the rate back."
+        "Flow balances across each cut, so each weight is the one before times the rate up, over the rate "
+        "back."
     )
     weights = {state: sheet.let(f"w_{label[state]}", weight) for state, weight in form.weights.items()}
     sums, last, higher = _weighted(weights, rewards), list(weights)[-1], {}

@@ -18,7 +18,7 @@ class _Rationalised(Field):
 
     def compute(self, e: Expr) -> Quotient:
         self.tick()
-        return super().compute(e)  # type: ignore[no-any-return]
+        return super().compute(e)
 
     def power(self, base: Quotient, exponent: int) -> Quotient:
         if exponent >= 0:

@@ -42,7 +42,8 @@ def in_rising_order(chain: Chain) -> Chain:
 def _write_rate_matrix(sheet: Sheet, tail: Tail, budget: Budget) -> tuple[Matrix, Advance]:
     if len(tail.phases) > MAX_PHASES:
         raise LimitError(
-            f"derive takes at most {MAX_PHASES} phases, and this chain has {len(tail.phases)}; solve it instead"
+            f"derive takes at most {MAX_PHASES} phases, and this chain has {len(tail.phases)}; solve it "
+            "instead"
         )
     level = tail_level(tail)
     if rising_order(tail):
@@ -53,8 +54,8 @@ def _write_rate_matrix(sheet: Sheet, tail: Tail, budget: Budget) -> tuple[Matrix
         return rank_one.write_rank_one_up(sheet, level, law, budget)
     conditions = " and ".join("{} < {}".format(*sides(margin)) for margin in drift_margins(tail, budget))
     raise NoClosedFormError(
-        "there is no closed form here for this QBD: its phase both rises and falls, and neither its up nor its "
-        "down block has rank one. Use solve, which gives any number of digits"
+        "there is no closed form here for this QBD: its phase both rises and falls, and neither its up nor "
+        "its down block has rank one. Use solve, which gives any number of digits"
         + (f"; it is stable when {conditions}" if 0 < len(conditions) < 200 else "")
     )
 
@@ -62,7 +63,7 @@ def _write_rate_matrix(sheet: Sheet, tail: Tail, budget: Budget) -> tuple[Matrix
 def write_qbd(
     sheet: Sheet, chain: Chain, label: Mapping[State, str], rewards: Rewards, budget: Budget
 ) -> tuple[dict[State, Expr], dict[State, Expr], dict[str, Expr]]:
-    """Return the weights up to the top, those one level higher, and each reward's weighted sum over the tail."""
+    """The weights up to the top, those one level higher, and each reward's weighted sum over the tail."""
     tail, symbol = chain.tail, sheet.symbol
     assert tail
     sheet.section("The repeating levels")
@@ -77,15 +78,16 @@ def write_qbd(
         recurrent_boundary(chain),
     )
     sheet.say(
-        f"Watch the chain only up to level {tail.top}; a trip above it becomes one move, at a rate given by R "
-        "times the down block. Now remove the states one by one, sending each move into a state on to where "
-        "that state leads. When its turn comes, state {} is left at the total rate {}, and {} is the rate from "
-        "{} to {}.",
+        f"Watch the chain only up to level {tail.top}; a trip above it becomes one move, at a rate given by "
+        "R times the down block. Now remove the states one by one, sending each move into a state on to "
+        "where that state leads. When its turn comes, state {} is left at the total rate {}, and {} is the "
+        "rate from {} to {}.",
         *map(symbol, ("s", "p_s", "q^(s)_t", "s", "t")),
     )
     steps = censor(moves, states, label, sheet.let)
     sheet.say(
-        "In the reverse order, flow in equals flow out. The weights {} are proportional to the probabilities.",
+        "In the reverse order, flow in equals flow out. The weights {} are proportional to the "
+        "probabilities.",
         symbol("w_s"),
     )
     weights = restore(steps, states, label, sheet.let)
@@ -94,8 +96,9 @@ def write_qbd(
 
     sheet.section("Sums over the tail")
     sheet.say(
-        "Let {} be the sum, over the levels {} for {}, of the weight of phase {} times {}. Each such row is the "
-        "one before it times the sum of all positive powers of R, starting from the weights of the top level.",
+        "Let {} be the sum, over the levels {} for {}, of the weight of phase {} times {}. Each such row "
+        "is the one before it times the sum of all positive powers of R, starting from the weights of the "
+        "top level.",
         symbol("m^(k)_j"),
         symbol("n") + tail.top + 1,
         sympy.Ge(symbol("n"), 0),

@@ -75,7 +75,7 @@ def _geometric_sum(r: Matrix, size: int, sheet: Sheet, budget: Budget) -> Matrix
             for i in set(phases) - {k}:
                 done(k)
                 rows[i] = [x - rows[i][k] * y for x, y in zip(rows[i], rows[k], strict=True)]
-        found = {}
+        found: Matrix = {}
         for i in phases:
             done(size - 1)
             found |= {(i, j): field.written(x) for j, x in enumerate(rows[i][size:]) if not x.top.is_zero()}
@@ -89,8 +89,8 @@ def _ring(level: Level, *symbols: Expr) -> Ring:
 def write_rank_one_down(sheet: Sheet, level: Level, law: Row, budget: Budget) -> tuple[Matrix, Advance]:
     phases, ring = range(level.size), _ring(level)
     sheet.say(
-        "The down block has rank one: every step down lands in phase {} with the same probability {}. So this "
-        "is each row of G, the law of the phase in which the level below is first reached.",
+        "The down block has rank one: every step down lands in phase {} with the same probability {}. So "
+        "this is each row of G, the law of the phase in which the level below is first reached.",
         sheet.symbol("j"),
         sheet.symbol("g_j"),
     )

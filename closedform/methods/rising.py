@@ -1,5 +1,6 @@
 """The tail of a QBD whose phase only rises: one quadratic for each phase, then R and G entry by entry."""
 
+from collections import defaultdict
 from collections.abc import Callable
 
 import sympy
@@ -36,20 +37,18 @@ def _roots(sheet: Sheet, level: Level, i: int) -> tuple[Expr, Expr, Expr]:
     )
 
 
-def _prove(
-    sheet: Sheet, name: str, matrix: Matrix, equation: Callable[[Matrix], list[tuple[Expr, Expr]]]
-) -> None:
-    """Claim a matrix equation. Each entry needs only its own formula and the diagonal, so proofs are short."""
-    others = {symbol for (i, j), symbol in matrix.items() if i != j}
-
-    def pairs() -> list[tuple[Expr, Expr]]:
-        found = []
-        for gains, losses in equation(matrix):
-            own = {symbol: sheet.definitions[symbol] for symbol in losses.free_symbols & others}
-            found.append((gains.xreplace(own), losses.xreplace(own)))
-        return found
-
-    sheet.claim(name, pairs, opaque=others)
+def _claim(sheet: Sheet, letter: str, matrix: Matrix, equations: list[tuple[Expr, Expr]]) -> None:
+    """Claim a matrix equation. An entry's part of it needs only its own formula and the main diagonal."""
+    name, distances = f"{letter} solves its matrix equation", {e: j - i for (i, j), e in matrix.items()}
+    if max(distances.values()) <= 2:
+        sheet.claim(name, equations.copy)
+        return
+    diagonals = defaultdict(list)
+    for gains, losses in equations:  # The losses are one entry times its outflow.
+        diagonals[max(distances.get(symbol, 0) for symbol in losses.free_symbols)].append((gains, losses))
+    for distance, pairs in sorted(diagonals.items()):
+        others = {symbol for symbol, own in distances.items() if own not in (0, distance)}
+        sheet.claim(f"{name} on diagonal {distance}", pairs.copy, opaque=others)
 
 
 def write_rising(sheet: Sheet, level: Level) -> tuple[Matrix, Advance]:
@@ -57,8 +56,9 @@ def write_rising(sheet: Sheet, level: Level) -> tuple[Matrix, Advance]:
     phases, symbol = range(level.size), sheet.symbol
     up, down = ([block.get((i, i), sympy.S.Zero) for i in phases] for block in (level.up, level.down))
     sheet.say(
-        "The phase never falls, so R and G are upper triangular. Let phase {} keep its number on a step up at "
-        "rate {} and on a step down at rate {}, and be left at the total rate {}. Then {} is the larger root of {}.",
+        "The phase never falls, so R and G are upper triangular. Let phase {} keep its number on a step up "
+        "at rate {} and on a step down at rate {}, and be left at the total rate {}. Then {} is the larger "
+        "root of {}.",
         *map(symbol, ("i", "u", "d", "q", "h_i")),
         sympy.Eq(symbol("h") ** 2 - symbol("q") * symbol("h") + symbol("u") * symbol("d"), 0),
     )
@@ -74,7 +74,7 @@ def write_rising(sheet: Sheet, level: Level) -> tuple[Matrix, Advance]:
         [up[i] / h[i] for i in phases],
         lambda i, j: above_down[j] + down[j] * above_up[i] / h[i],
     )
-    _prove(sheet, "R solves its matrix equation", r, lambda m: triangular.rate_equation(level, m))
+    _claim(sheet, "R", r, triangular.rate_equation(level, r))
     sheet.say(
         "G gives the phase in which the level below is first reached. Its diagonal is {}.",
         symbol("d") / symbol("h_i"),
@@ -85,7 +85,7 @@ def write_rising(sheet: Sheet, level: Level) -> tuple[Matrix, Advance]:
         [down[i] / h[i] for i in phases],
         lambda i, j: above_up[i] + up[i] * above_down[j] / h[j],
     )
-    _prove(sheet, "G solves its matrix equation", g, lambda m: triangular.passage_equation(level, m))
+    _claim(sheet, "G", g, triangular.passage_equation(level, g))
 
     def advance(row: Row, let: Let) -> Row:
         found: Row = {}

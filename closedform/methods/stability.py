@@ -30,7 +30,8 @@ def drift_margins(tail: Tail, budget: Budget) -> list[Expr]:
         if margin.is_nonpositive:
             raise UnstableError(
                 "the chain is unstable for all values of its symbols: from state "
-                f"{tail.levels.shifted(tail.phases[phases[0]], 1)} on, the level never falls faster than it rises"
+                f"{tail.levels.shifted(tail.phases[phases[0]], 1)} on, the level never falls faster than it "
+                "rises"
             )
         if margin.free_symbols and margin not in margins:
             margins.append(margin)
@@ -44,7 +45,7 @@ def sides(margin: Expr) -> tuple[Expr, Expr]:
 
 
 def write_stability(sheet: Sheet, tail: Tail, budget: Budget) -> None:
-    reason = "Far from the boundary, with the phase in its own equilibrium, the level must fall faster than it rises."
+    reason = "Far up, with the phase in its own equilibrium, the level must fall faster than it rises."
     margins = drift_margins(tail, budget)
     sheet.say(f"{reason} {'So the chain is stable exactly when' if margins else 'Here it does.'}")
     for n, margin in enumerate(margins):

@@ -51,7 +51,8 @@ def recurrent_states(graph: Graph) -> list[State]:
     for members in classes:
         if len(members) == 1 and not list(graph[members[0]]):
             raise ModelError(
-                f"state {members[0]} is absorbing: no transition leaves it, so the chain would stay there for ever"
+                f"state {members[0]} is absorbing: no transition leaves it, so the chain would stay there "
+                "for ever"
             )
     if len(classes) > 1:
         raise ModelError(

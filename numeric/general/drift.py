@@ -35,6 +35,7 @@ def require_stable(tail: Tail, classes: list[list[int]] | None = None) -> None:
             rising, falling = (f"{float(rate):.12g}" for rate in rough)
         state = tail.levels.shifted(tail.phases[phases[0]], 1)
         raise UnstableError(
-            f"the chain is {'null recurrent' if up == down else 'unstable'}: from state {state} on, "
-            f"the level rises at a mean rate of {rising} and falls at {falling}; it must fall faster than it rises"
+            f"the chain is {'null recurrent' if up == down else 'unstable'}: from state {state} on, the "
+            f"level rises at a mean rate of {rising} and falls at {falling}; it must fall faster than it "
+            "rises"
         )

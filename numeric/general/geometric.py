@@ -184,7 +184,8 @@ def _triangular(tail: Tail, order: list[int], arithmetic: Arithmetic) -> Geometr
         gap.append(plus_root[1] / 2)
     level = triangular.Level(size, *({k: number(v) for k, v in block.items()} for block in (up, local, down)))
     found = triangular.rate_matrix(level, diagonal, lambda i, j: gap[j] + falling[j] * slack[i])
-    rate, sums = (np.full((size, size), number(0), dtype=arithmetic.dtype) for _ in range(2))
+    rate: np.ndarray = np.full((size, size), number(0), dtype=arithmetic.dtype)
+    sums = rate.copy()
     for place, value in found.items():
         rate[place] = value
     with gth.in_range():

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class Stationary:
         if hasattr(self.zero, "denominator") and height > MAX_EXACT_HEIGHT:
             raise LimitError(f"exact probabilities are limited to {MAX_EXACT_HEIGHT} levels; ask for digits")
         top = [self._weights.get(state, self.zero) for state in self.chain.tail.phases]
-        row = np.array([top], dtype=self.arithmetic.dtype)
+        row: np.ndarray = np.array([top], dtype=self.arithmetic.dtype)
         for bit in range(height.bit_length()):
             if height >> bit & 1:
                 row = self._times(row, self._power(bit))
@@ -131,8 +132,8 @@ class Stationary:
 
     def _mean(self, pairs: list[tuple[Any, Number]]) -> Number:
         with gth.in_range():
-            rewards = np.array([self.arithmetic.number(reward) for reward, _ in pairs], self.arithmetic.dtype)
-            terms = rewards * np.array([weight for _, weight in pairs], self.arithmetic.dtype)
+            numbers = [(self.arithmetic.number(reward), weight) for reward, weight in pairs]
+            terms = np.array(numbers, self.arithmetic.dtype).prod(axis=1)
             if self.arithmetic is FLOATS and np.abs(terms).sum() / MAX_CANCELLATION > abs(terms.sum()):
                 raise NeedsBalls
         return self._share(terms)
@@ -144,23 +145,29 @@ class Stationary:
 
 class _Counting:
     def __init__(self, solved: Stationary, count: Callable[[State], int]) -> None:
-        self._solved, self.state = solved, solved.state
-        self._counted = [(count(state), weight) for state, weight in solved._weights.items()]
-        self._lines: dict[tuple[int, int], list[int]] = defaultdict(list)
+        self._solved, self._count, self.state = solved, count, solved.state
+
+    @cached_property
+    def _counted(self) -> list[tuple[int, Number]]:
+        return [(self._count(state), weight) for state, weight in self._solved._weights.items()]
+
+    @cached_property
+    def _lines(self) -> dict[tuple[int, int], list[int]]:
         """The phases whose count at height h is first + slope·(h − 1), by (first, slope)."""
-        if tail := solved.chain.tail:
-            for phase, state in enumerate(tail.phases):
-                first, slope, *higher = [
-                    *tail.differences(lambda s: {"count": count(s)}, phase)["count"],
-                    0,
-                    0,
-                ]
-                far = (count(tail.levels.shifted(state, 1 + n)) - slope * n for n in (10**3, 10**6, 10**12))
-                if any(higher) or slope < 0 or any(value != first for value in far):
-                    raise ModelError(
-                        f"the count must be constant or rise evenly with the level above {state}"
-                    )
-                self._lines[first, slope].append(phase)
+        lines: dict[tuple[int, int], list[int]] = defaultdict(list)
+        tail, count = self._solved.chain.tail, self._count
+        if not tail:
+            return lines
+        for phase, state in enumerate(tail.phases):
+            first, slope, *higher = [*tail.differences(lambda s: {"count": count(s)}, phase)["count"], 0, 0]
+            far = (count(tail.levels.shifted(state, 1 + n)) - slope * n for n in (10**3, 10**6, 10**12))
+            if any(higher) or slope < 0 or any(value != first for value in far):
+                raise ModelError(
+                    f"the count of jobs must be constant or rise evenly with the level above state {state}; "
+                    "if it does so higher up, raise repeats_from"
+                )
+            lines[first, slope].append(phase)
+        return lines
 
     def _probability(
         self, holds: Callable[[int], bool], rising: Callable[[int, int], np.ndarray | None], jobs: int

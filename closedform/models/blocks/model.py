@@ -73,8 +73,8 @@ class QBD(Model):
                 shape = len(blocks[0][1]), len(self._out_of(level + step)[0][1])
                 if (len(matrix), len(matrix[0])) != shape:
                     raise InputError(
-                        f"{name} is {len(matrix)}×{len(matrix[0])}, but the rates from level {level} to level "
-                        f"{level + step} need a matrix of {shape[0]}×{shape[1]}"
+                        f"{name} is {len(matrix)}×{len(matrix[0])}, but the rates from level {level} to "
+                        f"level {level + step} need a matrix of {shape[0]}×{shape[1]}"
                     )
             for phase in range(len(blocks[0][1])):
                 self._check_diagonal(State(level, phase), *blocks[0])
@@ -87,8 +87,8 @@ class QBD(Model):
         )
         if diagonal != 0 and excess != 0 and not rounded:
             raise ModelError(
-                f"the rates of state {state} do not sum to zero: {name} has {shown(diagonal)} on the diagonal, "
-                f"where {shown(-outflow)} belongs. Correct it, or put 0 there"
+                f"the rates of state {state} do not sum to zero: {name} has {shown(diagonal)} on the "
+                f"diagonal, where {shown(-outflow)} belongs. Correct it, or put 0 there"
             )
 
     @cached_property
@@ -100,7 +100,9 @@ class QBD(Model):
                 raise InputError(f"{name} must be one matrix; levels that differ belong in boundary_{name}")
         if "boundary_local" not in blocks:  # Level 0 is like the others, but for the steps down.
             rows = enumerate(blocks["local"][0])
-            blocks["boundary_local"] = (tuple(tuple(x * (i != j) for j, x in enumerate(r)) for i, r in rows),)
+            blocks["boundary_local"] = (
+                tuple(tuple(x * int(i != j) for j, x in enumerate(r)) for i, r in rows),
+            )
         for name in names[4:]:
             if len(blocks.get(name, ())) > len(blocks["boundary_local"]):
                 raise InputError(
