@@ -10,7 +10,7 @@ from closedform.core.parameters import read_digits, shown
 from closedform.core.steps import Expr, Formula, Sheet, expression
 from closedform.core.values import FLOAT_DIGITS, Value, from_ball
 from closedform.export import files, latex
-from closedform.export.documents import compile_pdf
+from closedform.export.documents import save_latex
 from closedform.export.markdown import markdown
 from closedform.export.text import text
 from closedform.methods.evaluate import BallEvaluator
@@ -122,8 +122,7 @@ class Derivation(Mapping[str, Any]):
         """Write a .tex document, a .pdf, a .md file, or else text."""
         kind = FORMATS.get(Path(files.check_writable(path)).suffix.lower(), "text")
         if kind in ("latex", "pdf"):
-            source = self.latex(document=True)
-            files.write(path, compile_pdf(source)[0] if kind == "pdf" else source)
+            save_latex(path, self.latex(document=True))
         else:
             files.write(path, getattr(self, kind)())
 

@@ -33,7 +33,7 @@ def derive(
     time_limit: Any,
 ) -> None:
     from closedform.derivation import FORMATS
-    from closedform.export.documents import compile_pdf
+    from closedform.export.documents import save_latex
     from closedform.export.text import written
 
     implied = None if output is None else FORMATS.get(files.check_writable(output).suffix.lower())
@@ -50,7 +50,7 @@ def derive(
     else:
         text = f"$$\n{derivation.latex(formula)}$$\n"
     if format == "pdf" and output:
-        files.write(output, compile_pdf(text)[0])
+        save_latex(output, text)
     else:
         _deliver(text, output)
 

@@ -1,10 +1,13 @@
 """Whole LaTeX documents, and their compilation to PDF."""
 
+import os
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
+from closedform.export import files
 from closedform.export.names import latex_text
 from numeric.errors import ClosedformError, MissingToolError
 
@@ -22,6 +25,24 @@ def document(title: str, body: str, preamble: str = "") -> str:
     """A whole document around a LaTeX body."""
     heading = f"\\title{{{latex_text(title)}}}\n\\author{{}}\n\\date{{}}\n"
     return f"{PREAMBLE}{preamble}{heading}\\begin{{document}}\n\\maketitle\n\n{body}\n\\end{{document}}\n"
+
+
+def latex_book(
+    title: str, chapters: Iterable[tuple[str, str]], path: str | os.PathLike[str] | None = None
+) -> str:
+    """One document from (title, LaTeX fragment) pairs, with a table of contents. `path` is a .tex or .pdf."""
+    parts = [f"\\clearpage\n\\section{{{latex_text(heading)}}}\n{fragment}" for heading, fragment in chapters]
+    preamble = "\\usepackage{tikz}\n\\numberwithin{equation}{section}\n"
+    source = document(title, "\n".join([r"\tableofcontents", *parts]), preamble)
+    if path is not None:
+        save_latex(path, source)
+    return source
+
+
+def save_latex(path: str | os.PathLike[str], source: str) -> None:
+    """Write a whole document, compiled if the path ends in .pdf."""
+    wants_pdf = files.check_writable(path).suffix.lower() == ".pdf"
+    files.write(path, compile_pdf(source)[0] if wants_pdf else source)
 
 
 def compile_pdf(source: str) -> tuple[bytes, str]:

@@ -131,11 +131,12 @@ def _results(n: Notation) -> None:
     sums = Sums(total, starting, beyond, [n.moment(r, c - 1) for r in (1, 2, 3)])
     write_measures(sheet, sheet.result, (n.arrival, n.service, n.setup, n.slack), prices, sums, variance)
     sheet.results = {name: sheet.results[name] for name in ORDER} | {"empty_probability": empty}
-    if c <= 2 and sheet.arguments:
-        sheet.defer("The mean waiting time in one formula", lambda _: _flattened(sheet))
+    if c == 1 and n.setup.is_Symbol:
+        sheet.defer("The mean response time in one formula", lambda _: _flattened(sheet, n.setup))
 
 
-def _flattened(sheet: Sheet) -> None:
-    wait = cancel(sheet.results["mean_waiting_time"], sheet.definitions)
-    sheet.say("With so few servers, the definitions can all be put in.")
-    sheet.state(sheet.results["mean_waiting_time"], wait, "flat_waiting_time")
+def _flattened(sheet: Sheet, setup: Expr) -> None:
+    response = sheet.results["mean_response_time"]
+    sheet.say("With one server the definitions can all be put in: setup adds its mean to the time of M/M/1.")
+    rest = cancel(response - 1 / setup, sheet.definitions)
+    sheet.state(response, rest + 1 / setup, "flat_response_time")

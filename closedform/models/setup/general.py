@@ -47,14 +47,14 @@ class General:
     def rates(self, i: Expr, j: Expr, in_tail: bool = True) -> tuple[Expr, Expr, Expr]:
         """Arrival, activation and completion in a state with 0 < i < c and j > i, above or below level c."""
         first, second, third = (sympy.Dummy(integer=True, nonnegative=True) for _ in range(3))
-        active, middle, last = first + 1, first + second + 2, first + second + third + 2
+        active, middle, last = first + 1, first + second + 2, first + second + third + 3
         jobs, servers = (last, middle) if in_tail else (middle, last)
         stand_in = SimpleNamespace(
             servers=servers, arrival_rate=self.arrival, service_rate=self.service, setup_rate=self.setup
         )
         moves = dict(type(self.model).transitions(stand_in, State(active, jobs)))  # type: ignore[arg-type]
         nearer, further = (self.c, j) if in_tail else (j, self.c)
-        back = {first: i - 1, second: nearer - i - 1, third: further - nearer}
+        back = {first: i - 1, second: nearer - i - 1, third: further - nearer - 1}
         up, on, down = (
             moves.pop(t).xreplace(back) for t in ((active, jobs + 1), (active + 1, jobs), (active, jobs - 1))
         )
