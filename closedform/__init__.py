@@ -15,6 +15,7 @@ _HOMES = {
     "closedform.verification.bounds": ["Bound", "Bounds"],
     "closedform.verification.claims": ["Verdict"],
     "closedform.models.loss": ["JobModel", "PhaseType"],
+    "closedform.precedence": ["Precedence", "Truncation"],
     "closedform.export.documents": ["latex_book"],
     "closedform.export.tables": ["latex_table"],
     "numeric.errors": [

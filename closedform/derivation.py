@@ -14,7 +14,7 @@ from closedform.export.documents import save_latex
 from closedform.export.markdown import markdown
 from closedform.export.text import text
 from closedform.methods.evaluate import BallEvaluator
-from closedform.methods.rational import cancel
+from closedform.methods.flatten import flatten
 from numeric.balls import Balls, enclose
 from numeric.errors import InputError, LimitError, unknown
 
@@ -42,7 +42,7 @@ class Derivation(Mapping[str, Any]):
         """A measure in the parameters alone if that is short; otherwise, as `definition` gives it."""
         if name in self._sheet.results:
             with suppress(LimitError):
-                return cancel(self._sheet.results[name], self._sheet.definitions, SHORT_TERMS)
+                return flatten(self._sheet.results[name], self._sheet.definitions, SHORT_TERMS)
         return self.definition(name)
 
     def __contains__(self, name: object) -> bool:
@@ -74,7 +74,7 @@ class Derivation(Mapping[str, Any]):
 
     def flatten(self, name: str, max_terms: int = FLAT_TERMS) -> Expr:
         """One formula in the parameters alone. It grows fast with the model, and is refused past `max_terms`."""
-        return cancel(self.definition(name), self._sheet.definitions, max_terms)
+        return flatten(self.definition(name), self._sheet.definitions, max_terms)
 
     def evaluate(self, digits: int | None = None, **parameters: Any) -> dict[str, Any]:
         """The measures by these formulas, right to `digits` digits or as floats, at the parameters left out."""

@@ -35,6 +35,8 @@ def _action(name: str, command: Command) -> Action:
             print_json(model, answer.as_json(), options.get("digits") is not None)
         else:
             click.echo(answer)
+        for note in getattr(answer, "notes", ()):
+            click.echo(f"note: {note}", err=True)
 
     def example(model: type[Model]) -> str | None:
         return f"{model.example} {model.commands[name].example}" if name in model.commands else None

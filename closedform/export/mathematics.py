@@ -117,7 +117,7 @@ def _condition(condition: Expr) -> Box:
 
 def _array(environment: str, rows: list[list[Box]], extra: float) -> Box:
     width = sum(max(cell.width for cell in column) + 1 for column in zip(*rows, strict=True)) + extra
-    body = r" \\[1ex] ".join(" & ".join(rf"\displaystyle {cell.text}" for cell in row) for row in rows)
+    body = r" \\[2ex] ".join(" & ".join(rf"\displaystyle {cell.text}" for cell in row) for row in rows)
     return Box(rf"\begin{{{environment}}} {body} \end{{{environment}}}", width, True)
 
 

@@ -53,6 +53,12 @@ def boundary_levels(chain: Chain) -> list[tuple[list[State], Level]]:
     return found
 
 
+def gap_forms(arrival: Expr, drift: Expr, starting: Expr, root: Expr) -> tuple[Expr, Expr]:
+    """The positive root of λγ² − drift·γ − starting without cancellation: for drift ≥ 0, and for drift < 0."""
+    size = sympy.Abs(drift) + root
+    return size / arrival / 2, 2 * (starting / size)
+
+
 def rate_matrix(
     sheet: Sheet, level: Level, diagonal: Sequence[Expr], divisor: Divisor | None = None, first: int = 0
 ) -> Matrix:

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import sympy
-
 from closedform.core.findings import Check, Report
 from closedform.core.steps import Claim, Expr, Sheet, expression
 from closedform.core.values import evaluate
@@ -102,7 +100,7 @@ def _formula_checks(
         return compute
 
     def applies(relation: Expr) -> bool:
-        return bool(sympy.true == relation.xreplace(values))
+        return bool(relation.func(*(side.xreplace(values) for side in relation.args)))
 
     if results := {name: symbol for name, symbol in sheet.results.items() if name in reference}:
         yield _against("derived formulas against the reference", of(results, shown), reference, digits)

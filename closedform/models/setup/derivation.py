@@ -6,10 +6,11 @@ import sympy
 
 from closedform.core.steps import Expr, Sheet, expression, prose
 from closedform.methods.rational import cancel
+from closedform.methods.triangular import gap_forms
 from closedform.models.setup import boundary, fractions, matrices
 from closedform.models.setup.model import State
 from closedform.models.setup.notation import Notation
-from closedform.models.setup.results import ORDER, Sums, gap_forms, write_measures
+from closedform.models.setup.results import ORDER, Sums, write_measures
 
 if TYPE_CHECKING:
     from closedform.models.setup.model import SetupQueue

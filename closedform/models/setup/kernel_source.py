@@ -4,7 +4,8 @@ import sympy
 
 from closedform.core.steps import Sheet
 from closedform.export.code.kernels import kernel
-from closedform.models.setup.results import ORDER, Sums, gap_forms, write_measures
+from closedform.methods.triangular import gap_forms
+from closedform.models.setup.results import ORDER, Sums, write_measures
 
 COMMAND = "python -m closedform.models.setup.kernel_source > numeric/generated/setup.py"
 

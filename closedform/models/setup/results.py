@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import sympy
-
 from closedform.core.steps import Expr, Sheet
 
 
@@ -56,12 +54,6 @@ def write_measures(
     result("variance_jobs", variance(jobs, waiting), "Var[N]")
     wait = result("mean_waiting_time", waiting / arrival, "E[W]")
     result("mean_response_time", 1 / service + wait, "E[T]")
-
-
-def gap_forms(arrival: Expr, drift: Expr, starting: Expr, root: Expr) -> tuple[Expr, Expr]:
-    """The positive root of λγ² − drift·γ − starting without cancellation: for drift ≥ 0, and for drift < 0."""
-    size = sympy.Abs(drift) + root
-    return size / arrival / 2, 2 * (starting / size)
 
 
 ORDER = (
