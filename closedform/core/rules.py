@@ -1,6 +1,5 @@
 """From a model's transition rules to a checked chain with exact or symbolic rates."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any
 from closedform.core.parameters import is_symbolic, shown
 from numeric.chain import Chain, Levels, Moves, State, explore, first_states
 from numeric.errors import ClosedformError, LimitError, ModelError
-from numeric.exact import exact
+from numeric.exact import exact, intended
 from numeric.repetition import Rules, fit_rewards, guess_repeats_from, repeating_chain
 
 Transitions = Callable[[State], Iterable[tuple[State, Any]]]
@@ -23,15 +22,6 @@ SYMBOL_ADVICE = {
 }
 
 
-def _intended(value: float) -> Fraction:
-    """The short decimal or simple fraction that float arithmetic, such as 0.1 * 3 or 1 / 3, just missed."""
-    written = exact(value)
-    for guess in (exact(f"{value:.12g}"), written.limit_denominator(10**5)):
-        if abs(guess - written) <= 2 * math.ulp(value):
-            return guess
-    return written
-
-
 def exact_or_symbolic(value: Any, what: str) -> Any:
     """A rate or reward as a Fraction or a SymPy expression. True and False count as 1 and 0."""
     if isinstance(value, int | Fraction):
@@ -39,9 +29,10 @@ def exact_or_symbolic(value: Any, what: str) -> Any:
     if is_symbolic(value):
         import sympy
 
-        return value.xreplace({x: sympy.Rational(_intended(float(x))) for x in value.atoms(sympy.Float)})
+        floats = {x: intended(float(x)) if x == float(x) else exact(x) for x in value.atoms(sympy.Float)}
+        return value.xreplace({x: sympy.Rational(number) for x, number in floats.items()})
     try:
-        return _intended(value) if isinstance(value, float) else exact(value)
+        return intended(value)
     except ValueError as error:
         raise ModelError(f"{what} = {shown(value)} {error}") from None
 

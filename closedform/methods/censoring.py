@@ -5,10 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy
 
 from closedform.core.steps import Expr, Sheet, expression
+from closedform.methods.polynomials import Budget
 from numeric.chain import Moves, State
 from numeric.general.elimination import cheapest_first, indexed, reroute
 
 Let = Callable[[str, Expr], Expr]
+Step = tuple[State, Expr, dict[State, Expr]]
+"""A removed state, its total rate out, and the rates into it."""
 SHORT = 4
 
 
@@ -32,9 +35,13 @@ def unshown(sheet: Sheet) -> Let:
 
 
 def censor(
-    moves: Mapping[State, Moves], states: Sequence[State], label: Mapping[State, str], let: Let
-) -> list[tuple[State, Expr, dict[State, Expr]]]:
-    """Remove all states but one, and return (state, rate out, rates in) for each. Long rates get names."""
+    moves: Mapping[State, Moves],
+    states: Sequence[State],
+    label: Mapping[State, str],
+    let: Let,
+    budget: Budget,
+) -> list[Step]:
+    """Remove all states but one. Long rates get names."""
 
     def named(name: str, value: Expr) -> Expr:
         return let(name, value) if sympy.count_ops(value) > SHORT else value
@@ -42,21 +49,23 @@ def censor(
     def settled(source: int, target: int) -> Expr:
         return named(f"q^({label[states[source]]})_{label[states[target]]}", rows[source][target])
 
-    rows, steps = indexed(moves, states, expression), []
-    for k, sources in cheapest_first(rows):
-        onward = {target: settled(k, target) for target in rows[k]}
-        leaving = sympy.Add(*onward.values())
-        leaving = let(f"p_{label[states[k]]}", leaving) if leaving.is_Add else leaving
-        entering = {source: settled(source, k) for source in sources}
-        for source, rate in entering.items():
-            del rows[source][k]
-            reroute(rows, source, rate / leaving, onward)
-        steps.append((states[k], leaving, {states[source]: rate for source, rate in entering.items()}))
+    rows, steps = indexed(moves, states, expression), list[Step]()
+    with budget.stage(f"removing {len(states)} states", len(states)) as done:
+        for k, sources in cheapest_first(rows):
+            onward = {target: settled(k, target) for target in rows[k]}
+            leaving = sympy.Add(*onward.values())
+            leaving = let(f"p_{label[states[k]]}", leaving) if leaving.is_Add else leaving
+            entering = {source: settled(source, k) for source in sources}
+            for source, rate in entering.items():
+                del rows[source][k]
+                reroute(rows, source, rate / leaving, onward)
+            steps.append((states[k], leaving, {states[source]: rate for source, rate in entering.items()}))
+            done(len(steps))
     return steps
 
 
 def restore(
-    steps: list[tuple[State, Expr, dict[State, Expr]]],
+    steps: list[Step],
     states: Sequence[State],
     label: Mapping[State, str],
     let: Let,

@@ -10,7 +10,7 @@ from flint import fmpz_mpoly
 from sympy import Expr, S
 
 from closedform.methods.polynomials import ADVICE, Budget, Ring
-from numeric.chain import Moves, State
+from numeric.chain import Block, Moves, State
 from numeric.errors import LimitError
 from numeric.general.classes import recurrent_states
 from numeric.general.elimination import cheapest_first, indexed, reroute
@@ -34,6 +34,7 @@ def polynomial_weights(moves: Mapping[State, Moves], ring: Ring, budget: Budget)
         tops, clock = ring.over_one_denominator(row.values())
         row.update(zip(list(row), tops, strict=True))
         clocks.append(clock)
+    unit = _drop_unit(rows, clocks, ring)
     steps: list[tuple[int, fmpz_mpoly, dict[int, tuple[fmpz_mpoly, fmpz_mpoly]]]] = []
     with budget.stage(f"symbolic elimination of {len(states)} states", 2 * len(states)) as done:
         for state, sources in cheapest_first(rows):
@@ -68,7 +69,35 @@ def polynomial_weights(moves: Mapping[State, Moves], ring: Ring, budget: Budget)
         for n, state in enumerate(states):
             done(2 * len(states) - 1)
             weights[state] = found[n][0] * (common / found[n][1])
-    return weights
+    return weights if unit is None else _restore_unit(weights, unit, ring)
+
+
+def _drop_unit(rows: Block, clocks: list[fmpz_mpoly], ring: Ring) -> int | None:
+    """If every rate is linear in the symbols, set one of them to 1 as the unit of time, and say which.
+
+    With one symbol fewer, greatest common divisors take a fraction of the time.
+    """
+    powers = [monomial for row in rows for rate in row.values() for monomial in rate.monoms()]
+    if (
+        not powers
+        or any(sum(monomial) != 1 for monomial in powers)
+        or not all(c.is_constant() for c in clocks)
+    ):
+        return None
+    unit = max(monomial.index(1) for monomial in powers)
+    for row in rows:
+        row.update({target: rate.subs({unit: 1}) for target, rate in row.items()})
+    return int(unit)
+
+
+def _restore_unit(weights: dict[State, fmpz_mpoly], unit: int, ring: Ring) -> dict[State, fmpz_mpoly]:
+    degree = max(weight.total_degree() for weight in weights.values())
+    return {
+        state: ring.context.from_dict(
+            {(*powers[:unit], degree - sum(powers), *powers[unit + 1 :]): c for powers, c in weight.terms()}
+        )
+        for state, weight in weights.items()
+    }
 
 
 def _times(left: tuple[fmpz_mpoly, ...], right: tuple[fmpz_mpoly, ...]) -> tuple[fmpz_mpoly, fmpz_mpoly]:

@@ -33,6 +33,7 @@ MAX_SHOWN_TERMS = 300
 MAX_PROVED_STATES = 8
 """With a tail, the balance equations of more states than this are checked at test points instead."""
 READABLE_TERMS = 150
+READABLE_FORMULAS = 300
 READABLE_OPERATIONS = 110
 TOTAL = ""
 """The name of the reward 1, whose weighted sum is W."""
@@ -70,6 +71,8 @@ def derive_measures(
 
 
 def _readable(sheet: Sheet, value: Expr) -> Expr:
+    if len(sheet.formulas) > READABLE_FORMULAS:
+        return value
     with suppress(LimitError):
         closed = cancel(value, sheet.definitions, READABLE_TERMS)
         rational = all(power.exp.is_Integer for power in closed.atoms(sympy.Pow))
@@ -217,7 +220,7 @@ def _finite(
                 top = sum(found[state] * top for state, top in zip(states, tops, strict=True))
                 sums[name] = ring.factored(top) / ring.factored(bottom)
     let = unshown(sheet)  # Polynomials of a high degree overflow when the unit of time changes.
-    in_code = _weighted(restore(censor(chain.moves, states, label, let), states, label, let), rewards)
+    in_code = _weighted(restore(censor(chain.moves, states, label, let, budget), states, label, let), rewards)
     total = let("W", in_code[TOTAL])
     return {name: _Mean(mean, in_code[name] / total) for name, mean in _write_sums(sheet, sums).items()}
 

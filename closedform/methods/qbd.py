@@ -47,7 +47,8 @@ def _write_rate_matrix(sheet: Sheet, tail: Tail, budget: Budget) -> tuple[Matrix
         )
     level = tail_level(tail)
     if rising_order(tail):
-        return write_rising(sheet, level)
+        with budget.stage("writing R and G", 1) as done:
+            return write_rising(sheet, level, done)
     if law := rank_one.landing(level.down):
         return rank_one.write_rank_one_down(sheet, level, law, budget)
     if law := rank_one.landing(level.up):
@@ -84,7 +85,7 @@ def write_qbd(
         "rate from {} to {}.",
         *map(symbol, ("s", "p_s", "q^(s)_t", "s", "t")),
     )
-    steps = censor(moves, states, label, sheet.let)
+    steps = censor(moves, states, label, sheet.let, budget)
     sheet.say(
         "In the reverse order, flow in equals flow out. The weights {} are proportional to the "
         "probabilities.",

@@ -51,8 +51,8 @@ def _claim(sheet: Sheet, letter: str, matrix: Matrix, equations: list[tuple[Expr
         sheet.claim(f"{name} on diagonal {distance}", pairs.copy, opaque=others)
 
 
-def write_rising(sheet: Sheet, level: Level) -> tuple[Matrix, Advance]:
-    """Write the roots, R and G of upper triangular blocks."""
+def write_rising(sheet: Sheet, level: Level, done: Callable[[float], None]) -> tuple[Matrix, Advance]:
+    """Write the roots, R and G of upper triangular blocks. `done` is told the share of the work done."""
     phases, symbol = range(level.size), sheet.symbol
     up, down = ([block.get((i, i), sympy.S.Zero) for i in phases] for block in (level.up, level.down))
     sheet.say(
@@ -63,28 +63,27 @@ def write_rising(sheet: Sheet, level: Level) -> tuple[Matrix, Advance]:
         sympy.Eq(symbol("h") ** 2 - symbol("q") * symbol("h") + symbol("u") * symbol("d"), 0),
     )
     h, above_up, above_down = zip(*(_roots(sheet, level, i) for i in phases), strict=True)
+
+    def rate_divisor(i: int, j: int) -> Expr:
+        done((j - i) / level.size / 2)
+        return above_down[j] + down[j] * above_up[i] / h[i]
+
+    def passage_divisor(i: int, j: int) -> Expr:
+        done((1 + (j - i) / level.size) / 2)
+        return above_up[i] + up[i] * above_down[j] / h[j]
+
     sheet.say(
         "The probabilities of one level are those of the level below times R. Its diagonal is {}, and each "
         "other entry is linear in those nearer the diagonal.",
         symbol("u") / symbol("h_i"),
     )
-    r = triangular.rate_matrix(
-        sheet,
-        level,
-        [up[i] / h[i] for i in phases],
-        lambda i, j: above_down[j] + down[j] * above_up[i] / h[i],
-    )
+    r = triangular.rate_matrix(sheet, level, [up[i] / h[i] for i in phases], rate_divisor)
     _claim(sheet, "R", r, triangular.rate_equation(level, r))
     sheet.say(
         "G gives the phase in which the level below is first reached. Its diagonal is {}.",
         symbol("d") / symbol("h_i"),
     )
-    g = triangular.passage_matrix(
-        sheet,
-        level,
-        [down[i] / h[i] for i in phases],
-        lambda i, j: above_up[i] + up[i] * above_down[j] / h[j],
-    )
+    g = triangular.passage_matrix(sheet, level, [down[i] / h[i] for i in phases], passage_divisor)
     _claim(sheet, "G", g, triangular.passage_equation(level, g))
 
     def advance(row: Row, let: Let) -> Row:
