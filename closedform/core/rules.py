@@ -1,6 +1,6 @@
 """From a model's transition rules to a checked chain with exact or symbolic rates."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -49,18 +49,17 @@ def _blamed(method: str, state: State) -> Iterator[None]:
         raise ModelError(f"{method} fails in state {state} with {type(error).__name__}: {reason}") from error
 
 
-def _events(transitions: Transitions, state: State) -> list[Any]:
+def events_of(transitions: Transitions, state: State) -> list[Any]:
+    """What the rules yield in a state, unchecked. They may also return a dict from states to rates."""
     events = transitions(state)
     return list(events.items() if isinstance(events, Mapping) else events or ())
 
 
-def _shaped(target: Any, state: State) -> State:
+def shaped(target: Any, state: State) -> State:
     """`target` as the same kind of state, so that a plain tuple may stand for a named one."""
     if isinstance(state, tuple):
         if not isinstance(target, tuple | list) or len(target) != len(state):
-            raise ModelError(
-                f"state {state} moves to {shown(target)}, which has not {len(state)} coordinates"
-            )
+            raise ModelError(f"state {state} moves to {shown(target)}, not to {len(state)} coordinates")
         return target if type(target) is type(state) else getattr(state, "_make", tuple)(target)
     return target
 
@@ -69,12 +68,12 @@ def moves_from(transitions: Transitions, state: State) -> Moves:
     """The total rate to each other state. Self-loops and zero rates change nothing, and are dropped."""
     moves: Moves = {}
     with _blamed("transitions", state):
-        for event in _events(transitions, state):
+        for event in events_of(transitions, state):
             if not isinstance(event, tuple | list) or len(event) != 2:
                 raise ModelError(
                     f"transitions gives {shown(event)} in state {state}; yield (next state, rate)"
                 )
-            target, rate = _shaped(event[0], state), event[1]
+            target, rate = shaped(event[0], state), event[1]
             if not isinstance(rate, Fraction):
                 rate = exact_or_symbolic(rate, f"the rate from state {state} to {target}")
             if rate.is_negative if is_symbolic(rate) else rate < 0:
@@ -145,7 +144,7 @@ def rules_of(
     return Rules(
         moves=lambda state: moves_from(transitions, state),
         rewards=lambda state: rewards_in(rewards, state, rewards(start)),
-        raw_moves=lambda state: _events(transitions, state),
+        raw_moves=lambda state: events_of(transitions, state),
         raw_rewards=rewards,
         landmarks=set(_whole_numbers([*parameters, *constants])),
     )
@@ -160,8 +159,8 @@ def build_chain(
     parameters: Iterable[Any] = (),
 ) -> Chain:
     """A model's chain. The level, and where it repeats, are checked if given and found if not."""
-    with _blamed("hashing", start):
-        hash(start)
+    if not isinstance(start, Hashable):
+        raise ModelError(f"start = {shown(start)} cannot be a state; use an int, a tuple or a named tuple")
     rules = rules_of(start, transitions, rewards, parameters)
     if levels and levels.repeats_from is not None:
         chain = repeating_chain(start, rules, levels, max_states, claimed=True)
@@ -184,8 +183,15 @@ def _discovered(start: State, rules: Rules, levels: Levels | None, max_states: i
     fault = None
     if guessed := levels or levels_of(start, _widest(list(scouted)), None):
         try:
-            guessed = replace(guessed, repeats_from=guess_repeats_from(scouted, guessed, rules))
-            return repeating_chain(start, rules, guessed, max_states, claimed=False)
+            top = guess_repeats_from(scouted, guessed, rules)
+            if (height := top - guessed.of(start)) > max_states:
+                raise ModelError(
+                    f"a rule changes as high as state {guessed.shifted(start, height)}; lower that "
+                    "threshold, or raise max_states"
+                )
+            return repeating_chain(
+                start, rules, replace(guessed, repeats_from=top), max_states, claimed=False
+            )
         except ModelError as error:  # It is no fault if the chain turns out to be finite.
             fault = error
     try:
@@ -196,3 +202,6 @@ def _discovered(start: State, rules: Rules, levels: Levels | None, max_states: i
         if levels:
             raise fault from None
         raise ModelError(f"the state space does not end within {max_states} states, and {fault}") from error
+
+
+_events, _shaped = events_of, shaped

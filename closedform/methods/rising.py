@@ -29,7 +29,8 @@ def _roots(sheet: Sheet, level: Level, i: int) -> tuple[Expr, Expr, Expr]:
     if u * d == 0:
         return sheet.let(f"h_{i}", q), d + e, u + e
     root = sympy.sqrt((u - d) ** 2 + e * (2 * u + 2 * d + e))
-    h = sheet.let(f"h_{i}", (q + sympy.sqrt(q**2 - 4 * u * d)) / 2, computed=(q + root) / 2)
+    half_sum = sympy.Mul(sympy.S.Half, q + sympy.sqrt(q**2 - 4 * u * d), evaluate=False)
+    h = sheet.let(f"h_{i}", half_sum, computed=(q + root) / 2)
     return (
         h,
         sheet.let(f"a_{i}", h - u, computed=_plus_root(d + e - u, root, u * e)),
@@ -60,7 +61,7 @@ def write_rising(sheet: Sheet, level: Level, done: Callable[[float], None]) -> t
         "at rate {} and on a step down at rate {}, and be left at the total rate {}. Then {} is the larger "
         "root of {}.",
         *map(symbol, ("i", "u", "d", "q", "h_i")),
-        sympy.Eq(symbol("h") ** 2 - symbol("q") * symbol("h") + symbol("u") * symbol("d"), 0),
+        sympy.Eq(symbol("h") + symbol("u") * symbol("d") / symbol("h"), symbol("q")),
     )
     h, above_up, above_down = zip(*(_roots(sheet, level, i) for i in phases), strict=True)
 

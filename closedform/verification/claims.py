@@ -51,7 +51,7 @@ class Verdict:
         return self.passed
 
     def __repr__(self) -> str:
-        return f"{self.measure}: {self.detail}"
+        return self.detail
 
     def as_json(self) -> dict[str, Any]:
         found = {
@@ -165,7 +165,7 @@ def _is_proved(model: "Model", measure: str, formula: Expr, names: _Names) -> bo
         return measure in sheet.results and vanishes(
             sheet.results[measure] - formula, sheet.definitions | meanings, budget
         )
-    except (LimitError, NoClosedFormError, ZeroDivisionError):
+    except (InputError, NoClosedFormError, ZeroDivisionError):  # No derivation, or one that is too large.
         return False
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 import sympy
 
-from closedform import InputError, SetupQueue
+from closedform import Count, InputError, SetupQueue
 from closedform.verification.claims import split_claim
 from closedform.verification.formula import parse
 from derivations.delayed_off import DelayedOff
@@ -61,6 +61,15 @@ def test_a_right_formula_without_a_proof_agrees():
         "vacation_probability", "exp(log(1 + rho)) - 2*lambda/mu + abs(rho - 1) - (1 - rho)"
     )
     assert verdict.passed and "agrees to 30 digits at 12 points" in str(verdict)
+
+
+def test_a_formula_may_hold_for_every_size_of_the_chain():
+    class AnyCapacity(FiniteBuffer):
+        capacity = Count(symbol="K")
+
+    formula = "rho^K*(1 - rho)/(1 - rho^(K + 1))"
+    assert AnyCapacity(servers=1).check("loss_probability", formula).verdict == "agrees"
+    assert not AnyCapacity(servers=1).check("loss_probability", formula.replace("K + 1", "K"))
 
 
 def test_a_removable_singularity_is_no_error_but_an_undefined_formula_is():
