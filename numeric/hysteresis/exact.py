@@ -10,24 +10,32 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from numeric.arithmetic import Number
-from numeric.hysteresis.strip import Profile, Rates, Strip, combined
+from numeric.hysteresis.strip import Profile, Rates, Strip
 from numeric.hysteresis.tail import Tail
 
 Weights = dict[tuple[int, int], Profile]
 """The profile of each strip, by (active servers, level)."""
 
 
-class Passage(NamedTuple):
-    """A strip above the lowest: its weights from activations, and from a unit flow at each entry."""
+class Inflow(NamedTuple):
+    """The flows into a strip from the phase before: by activations, and at single states as (jobs, flow)."""
 
-    strip: Strip
-    fed: Profile
-    from_below: Profile
-    from_above: Profile | None
+    feed: Profile | None
+    entries: list[tuple[int, Number]]
+
+    def dot(self, strip: Strip, rewards: list[Number]) -> Number:
+        total = self.feed.dot(rewards) if self.feed else strip.rates.zero
+        for jobs, flow in self.entries:
+            total = total + flow * rewards[jobs - strip.span.start]
+        return total
+
+
+class Return(NamedTuple):
+    """The flow into a strip from above is falling + rising·up·echo, if `rising` is the flow from below."""
+
     falling: Number
-    """The flow in from above that activations cause."""
+    up: Number
     echo: Number
-    """The flow in from above that a unit flow from below causes."""
 
 
 def solve(rates: Rates, tail: Tail, report: Callable[[int], None]) -> tuple[Number, Weights]:
@@ -37,62 +45,61 @@ def solve(rates: Rates, tail: Tail, report: Callable[[int], None]) -> tuple[Numb
     returning = [rates.zero] * servers
     done = 0
     for active in range(1, servers + 1):
-        levels = range(active, servers + 1)
-        strips = [Strip(rates, active, k, tail.deficits[active - 1] if k == servers else 1) for k in levels]
-        feeds = [
-            weights[active - 1, k].times((k - active + 1) * rates.setup) if active > 1 else None
-            for k in levels
-        ]
-        inflows = [[(policy.top, returning[active - 1])] if k == servers else [] for k in levels]
+        strips, inflows = {}, {}
+        for k in range(active, servers + 1):
+            strips[k] = Strip(rates, active, k, tail.deficits[active - 1] if k == servers else 1)
+            feed = weights[active - 1, k].times((k - active + 1) * rates.setup) if active > 1 else None
+            inflows[k] = Inflow(feed, [(policy.top, returning[active - 1])] if k == servers else [])
         if active == 1:
-            inflows[0].append((1, rates.one * rates.arrival))
-        fed = list(map(Strip.occupancy, strips, feeds, inflows))
+            inflows[1].entries.append((1, rates.one * rates.arrival))
+        returns = _descend(rates, strips, inflows, active)
         if active < servers:
             # All that enters this j or a higher one above the lowest level has to come down through it.
-            above = sum(feed.total for feed in feeds[1:] if feed) + sum(returning[active - 1 :])
-            fed = _join(rates, active, strips, fed, above)
-        weights.update(((active, k), profile) for k, profile in zip(levels, fed, strict=True))
-        tail.send_back(active - 1, fed[-1].at(-1), returning)
-        report(done := done + sum(len(strip.span) for strip in strips))
+            feeds = [inflow.feed.total for k, inflow in inflows.items() if k > active and inflow.feed]
+            lowest, fates = strips[active], strips[active].fates()
+            falling = sum(feeds) + sum(returning[active - 1 :]) + inflows[active].dot(lowest, fates.up)
+            door = policy.entry_from_above(active)
+            inflows[active].entries.append((door, falling / fates.down[door - lowest.span.start]))
+        rising = rates.zero
+        for k, strip in strips.items():
+            feed, entries = inflows[k]
+            if k > active:
+                entries.append((policy.entry_from_below(k), rising))
+            if k in returns:
+                falling, up, echo = returns[k]
+                entries.append((policy.entry_from_above(k), falling + rising * up * echo))
+            weights[active, k] = strip.occupancy(feed, entries)
+            rising = strip.up(weights[active, k])
+            done += len(strip.span)
+        tail.send_back(active - 1, weights[active, servers].at(-1), returning)
+        report(done)
     return rates.one, weights
 
 
-def _join(rates: Rates, active: int, strips: list[Strip], fed: list[Profile], above: Number) -> list[Profile]:
-    """Add to each strip's weights those due to the flows between levels."""
-    lowest = strips[0]
-    from_above = lowest.occupancy(None, [(rates.policy.entry_from_above(active), rates.one)])
-    profiles = [combined([fed[0], from_above.times((above + lowest.up(fed[0])) / lowest.down(from_above))])]
-    rising = lowest.up(profiles[0])
-    for passage in reversed(_descend(rates, active, strips, fed)):
-        parts = [passage.fed, passage.from_below.times(rising)]
-        if passage.from_above:
-            parts.append(passage.from_above.times(passage.falling + passage.echo * rising))
-        profiles.append(combined(parts))
-        rising = passage.strip.up(profiles[-1])
-    return profiles
-
-
-def _descend(rates: Rates, active: int, strips: list[Strip], fed: list[Profile]) -> list[Passage]:
+def _descend(
+    rates: Rates, strips: dict[int, Strip], inflows: dict[int, Inflow], active: int
+) -> dict[int, Return]:
     """Eliminate the levels from the last down to active + 1."""
-    policy, passages = rates.policy, []
+    policy, returns = rates.policy, {}
     # Of the levels already eliminated: the chance that a flow into them comes back, the chance that an
     # activation ends it instead, and the flow that they send down of their own.
-    back = ended = sent = rates.zero
+    back: Number = 0
+    ended: Number = 0
+    sent = rates.zero
     for level in range(policy.servers, active, -1):
-        strip, own = strips[level - active], fed[level - active]
-        from_below = strip.occupancy(None, [(policy.entry_from_below(level), rates.one)])
+        strip, inflow = strips[level], inflows[level]
+        up, down, time = strip.fates()
+        below = policy.entry_from_below(level) - strip.span.start
         if level == policy.servers:
-            passages.append(Passage(strip, own, from_below, None, rates.zero, rates.zero))
-            back, sent = strip.down(from_below), strip.down(own)
-            escape = strip.up(from_below) * strip.escape
-            ended = from_below.total * strip.activation + escape
+            back, sent = down[below], inflow.dot(strip, down)
+            ended = time[below] * strip.activation + up[below] * strip.escape
             continue
-        from_above = strip.occupancy(None, [(policy.entry_from_above(level), rates.one)])
-        down, up = strip.down(from_above), strip.up(from_below)
-        stopped = from_above.total * strip.activation + strip.up(from_above) * ended
-        leaving = down + stopped
-        falling, echo = (sent + back * strip.up(own)) / leaving, back * up / leaving
-        passages.append(Passage(strip, own, from_below, from_above, falling, echo))
-        ended = from_below.total * strip.activation + up * ended + echo * stopped
-        back, sent = strip.down(from_below) + echo * down, strip.down(own) + falling * down
-    return passages
+        above = policy.entry_from_above(level) - strip.span.start
+        stopped = time[above] * strip.activation + up[above] * ended
+        leaving = down[above] + stopped
+        falling, echo = (sent + inflow.dot(strip, up) * back) / leaving, back / leaving
+        returns[level] = Return(falling, up[below], echo)
+        ended = time[below] * strip.activation + up[below] * (ended + echo * stopped)
+        back = down[below] + up[below] * echo * down[above]
+        sent = inflow.dot(strip, down) + falling * down[above]
+    return returns

@@ -43,7 +43,7 @@ class Stationary:
         for (active, level), mass in self.masses.items():
             profile, span = self.strips[active, level], spans[level]
             levels[level] = levels[level] + mass
-            jobs = jobs + profile.moment(span)
+            jobs = jobs + profile.dot(span)
             active_servers = active_servers + mass * active
             starting = starting + mass * (level - active)
             if level > 1:

@@ -8,7 +8,7 @@ In float64 a strip's weights are plain floats under one `Wide` scale, so levels 
 the weights within one strip span too much of the range, the work is handed to ball arithmetic.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from operator import mul
@@ -20,7 +20,7 @@ from numeric.hysteresis.wide import Wide
 
 # With rates within these ratios and values between these limits, what underflows is below the rounding error.
 LARGEST_RATIO = 1e20
-FLOOR = 1e-240
+FLOOR = 1e-220
 CEILING = 1e30
 # The weight of n jobs is a product of n rounded ratios, so past this it may keep fewer than 12 digits.
 MOST_JOBS = 5000
@@ -51,7 +51,8 @@ class Rates:
             rates = (self.arrival, self.setup, self.work[1], self.work[-1])
             if max(rates) > LARGEST_RATIO or min(rates) < 1 / LARGEST_RATIO or policy.top > MOST_JOBS:
                 raise NeedsBalls
-        self.zero, self.one = self.wide(self.work[0]), self.wide(arithmetic.number(1))
+        self.unit = arithmetic.number(1)
+        self.zero, self.one = self.wide(self.work[0]), self.wide(self.unit)
 
     def wide(self, value: Number) -> Number:
         return Wide(value) if self.floats else value
@@ -70,8 +71,8 @@ class Profile(NamedTuple):
     def times(self, factor: Number) -> "Profile":
         return Profile(self.scale * factor, self.values, self.total * factor)
 
-    def moment(self, span: range) -> Number:
-        return self.scale * sum(map(mul, span, self.values))
+    def dot(self, rewards: Iterable[Number]) -> Number:
+        return self.scale * sum(map(mul, rewards, self.values))
 
 
 def combined(profiles: Sequence[Profile]) -> Profile:
@@ -92,6 +93,14 @@ def combined(profiles: Sequence[Profile]) -> Profile:
     return Profile(scale, values, total)
 
 
+class Fates(NamedTuple):
+    """From each state of a strip: the mean number of moves out at each end, and the mean time in it."""
+
+    up: list[Number]
+    down: list[Number]
+    time: list[Number]
+
+
 class Strip:
     """The factorised system. `escape` is the chance that an arrival at the last state does not come back."""
 
@@ -104,11 +113,12 @@ class Strip:
 
         # A leak is the rate from a state that is lost for good, other than by stepping up. It appears once
         # in its own recurrence, so that balls do not widen.
-        leaks, lost = [], 1
+        one = lost = rates.unit
+        leaks = []
         try:
             for death in deaths:
                 leaks.append(leak := activation + death * lost)
-                lost = 1 / (1 + arrival / leak)
+                lost = one / (one + arrival / leak)
         except ZeroDivisionError:
             raise NeedsBalls from None
         self.least_leak = min(leaks) if rates.floats else 0
@@ -148,6 +158,24 @@ class Strip:
             if mass > CEILING:
                 scale, values, mass = scale * mass, [value / mass for value in values], 1.0
         return Profile(scale, values, scale * mass)
+
+    def fates(self) -> Fates:
+        """The transposed system, by the same pivots."""
+        rates, deaths, pivots = self.rates, self.deaths, self.pivots
+        one, arrival = rates.unit, rates.arrival
+        down, time = one, rates.work[0]
+        downs = [down := down * death / pivot for death, pivot in zip(deaths, pivots, strict=True)]
+        times = [time := (one + death * time) / pivot for death, pivot in zip(deaths, pivots, strict=True)]
+        up = arrival / pivots[-1]
+        ups = [up] * len(pivots)
+        for n in range(len(pivots) - 2, -1, -1):
+            rises = arrival / pivots[n]
+            ups[n] = up = rises * up
+            downs[n] = down = downs[n] + rises * down
+            times[n] = time = times[n] + rises * time
+        if rates.floats and not min(ups[0], downs[-1]) * min(self.least_leak, 1) > FLOOR:
+            raise NeedsBalls
+        return Fates(ups, downs, times)
 
     def up(self, profile: Profile) -> Number:
         return profile.at(-1) * self.rates.arrival

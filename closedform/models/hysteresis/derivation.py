@@ -7,7 +7,7 @@ import sympy
 
 from closedform.core.steps import Expr, Sheet, expression
 from closedform.methods.complement import balance, censored, derive_sets, label
-from closedform.models.hysteresis.first_level import derive_first_level
+from closedform.models.hysteresis.first_level import derive_first_level, derive_for_code
 from closedform.models.hysteresis.tail import Geometric, derive_rate_matrix, derive_sums
 from numeric.errors import LimitError
 from numeric.hysteresis.bounds import UPWARDS
@@ -46,18 +46,34 @@ def derive(queue: "HysteresisQueue", sheet: Sheet) -> None:
         )
     whole = policy.states <= MAX_STATES
     _describe(queue, sheet, whole)
-    if policy.servers > 1 and policy.streams == 1:
-        sheet.section("The first level in closed form")
-        sheet.say("These formulas hold for any first pair of thresholds. Here they are")
-        high, low = sheet.let("F_1", policy.forward[0]), sheet.let("R_1", policy.reverse[0])
-        service = expression(policy.work(1) * queue.service_rate)
-        derive_first_level(sheet, expression(queue.arrival_rate), service, high, low, as_results=not whole)
+    closed = _first_level(queue, sheet, whole) if policy.servers > 1 and policy.streams == 1 else []
     tail = derive_rate_matrix(sheet, queue)
-    if whole:
-        _results(queue, sheet, tail, _finite_part(queue, sheet, tail))
-    else:
-        first = tail.phases[0].active
-        sheet.results |= {f"r_{i + first}_{j + first}": r for (i, j), r in sorted(tail.rate_matrix.items())}
+    if not whole:
+        sheet.results |= {entry.name: entry for _, entry in sorted(tail.rate_matrix.items())}
+        return
+    finite = _finite_part(queue, sheet, tail)
+    _results(queue, sheet, tail, finite)
+    if closed:
+        weights = [finite[State(jobs, 1, 1)] for jobs in policy.span(1)]
+        flows = [
+            sympy.Add(*(jobs * weight for jobs, weight in enumerate(weights, 1))),
+            expression(queue.arrival_rate) * weights[-1],
+            expression(policy.work(1) * queue.service_rate) * weights[0],
+        ]
+        pairs = [(value, flow / sympy.Add(*weights)) for value, flow in zip(closed, flows, strict=True)]
+        sheet.claim("the first level's closed forms agree with the whole chain", lambda: pairs, prove=False)
+
+
+def _first_level(queue: "HysteresisQueue", sheet: Sheet, whole: bool) -> list[Expr]:
+    policy = queue._policy
+    sheet.section("The first level in closed form")
+    sheet.say("These formulas hold for any first pair of thresholds. Here they are")
+    high, low = sheet.let("F_1", policy.forward[0]), sheet.let("R_1", policy.reverse[0])
+    arrival, service = expression(queue.arrival_rate), expression(policy.work(1) * queue.service_rate)
+    closed = derive_first_level(sheet, arrival, service, high, low, as_results=not whole)
+    if not whole:
+        derive_for_code(sheet, arrival, service, high, low)
+    return closed
 
 
 def _describe(queue: "HysteresisQueue", sheet: Sheet, whole: bool) -> None:

@@ -59,6 +59,7 @@ class FirstLevel(Model):
         sheet.require(low)
         sheet.require(high - low)
         derive_first_level(sheet, arrival, service, high, low, as_results=True)
+        derive_for_code(sheet, arrival, service, high, low)
 
     def _test_points(self) -> Sequence[Self]:
         cases = [(1, 2, 7, 3), (3, 2, 2, 1), (1, 1, 6, 2)]
@@ -68,8 +69,8 @@ class FirstLevel(Model):
 
 def derive_first_level(
     sheet: Sheet, arrival: Expr, service: Expr, high: Expr, low: Expr, as_results: bool
-) -> None:
-    """Write into the current section. `high` and `low` are the symbols F_1 and R_1."""
+) -> list[Expr]:
+    """Write into the current section, and return N_1, λ_1 and μ_1. `high` and `low` are F_1 and R_1."""
     n = sheet.symbol("n", integer=True)
     sheet.say(
         "At level 1 one server is active. An arrival that finds {} jobs leaves the level, and the chain "
@@ -112,7 +113,10 @@ def derive_first_level(
         )
         constant = past_high * sympy.summation(n**power, (n, low, high))
         total = middle - first + at_low * (end - middle - constant) / (at_low - past_high)
-        return _apart(total, at_low, past_high)
+        # What is left is the sum of an unbounded queue, less a multiple of the correction.
+        unbounded = cancel(cancel(total).subs(past_high, 0))
+        multiple = sympy.apart(cancel((unbounded - total) / sheet.definitions[correction]), rho)
+        return unbounded - correction * multiple
 
     def moment_at_one(power: int) -> Expr:
         below = sympy.summation(n**power, (n, 1, low - 1))
@@ -124,7 +128,12 @@ def derive_first_level(
     def either(general: Expr, at_one: Expr) -> Expr:
         return sympy.Piecewise((at_one, sympy.Eq(arrival, service)), (general, True))
 
-    sheet.say("Their sum, their first moment and the last weight follow, with their limits at {} = 1.", rho)
+    sheet.say(
+        "Their sum S, their first moment M and the last weight follow, with their limits at {} = 1. "
+        "C is what the thresholds take from the sum.",
+        rho,
+    )
+    correction = sheet.let("C", (high + 1 - low) * at_low * past_high / (at_low - past_high))
     total = sheet.let("S", either(moment(0), moment_at_one(0)))
     first_moment = sheet.let("M", either(moment(1), moment_at_one(1)))
     full = sheet.let("w_F", either(cancel(last), flat.subs(n, high)))
@@ -134,21 +143,10 @@ def derive_first_level(
         "falling to the empty state."
     )
     shown = (first_moment / total, arrival * full / total, service * rho / total)
-    found = {
-        name: sheet.result(name, value, symbol) if as_results else sheet.let(symbol, value, key=name)
+    return [
+        sheet.result(name, value, symbol) if as_results else sheet.let(symbol, value, key=name)
         for (name, symbol), value in zip(SYMBOLS.items(), shown, strict=True)
-    }
-    stable = list(zip(found.values(), _without_subtraction(sheet, arrival, service, high, low), strict=True))
-    if as_results:
-        sheet.computed.update(stable)
-    sheet.claim("the first level's closed forms equal their sums", lambda: stable, prove=False)
-
-
-def _apart(total: Expr, at_low: Expr, past_high: Expr) -> Expr:
-    """A constant plus a multiple of AB/(A − B), which is all that is left of the sums."""
-    constant = cancel(cancel(total).subs(past_high, 0))
-    shape = at_low * past_high / (at_low - past_high)
-    return constant + cancel((total - constant) / shape) * shape
+    ]
 
 
 def _limit_at_one(quotient: Expr, rho: Expr) -> Expr:
@@ -157,8 +155,8 @@ def _limit_at_one(quotient: Expr, rho: Expr) -> Expr:
     return cancel(top / bottom)
 
 
-def _without_subtraction(sheet: Sheet, arrival: Expr, service: Expr, high: Expr, low: Expr) -> list[Expr]:
-    """The same three results from sums of positive terms.
+def derive_for_code(sheet: Sheet, arrival: Expr, service: Expr, high: Expr, low: Expr) -> None:
+    """The three results of `derive_first_level` again, from sums of positive terms.
 
     Up to a common factor, w_n is ρⁿ⁻¹·(1 + ρ + … + ρᵈ) with d = F − max(n, R).
     """
@@ -184,4 +182,6 @@ def _without_subtraction(sheet: Sheet, arrival: Expr, service: Expr, high: Expr,
     values = [moment / mass, arrival * up ** (high - 1) / mass, service * run * down ** (low - 1) / mass]
     for (name, symbol), value in zip(SYMBOLS.items(), values, strict=True):
         sheet.state(sheet.symbol(symbol), value, f"{name}_by_sums")
-    return values
+    pairs = [(sheet.results[name], value) for name, value in zip(SYMBOLS, values, strict=True)]
+    sheet.computed.update(pairs)
+    sheet.claim("the first level's closed forms equal their sums", lambda: pairs, prove=False)

@@ -137,7 +137,7 @@ class HysteresisQueue(Model):
         return FirstLevel(arrival_rate=values.get("arrival_rate"), service_rate=values.get("service_rate"))
 
     @property
-    def _caveat(self) -> str:
+    def _caveat(self) -> str:  # type: ignore[override]
         if self.variant == "exact":
             return ""
         return (

@@ -8,7 +8,7 @@ import sympy
 
 from closedform.core.rules import moves_from
 from closedform.core.steps import Expr, Sheet, expression
-from closedform.methods.triangular import rate_equation, rate_matrix
+from closedform.methods.triangular import gap_forms, rate_equation, rate_matrix
 from numeric.hysteresis.policy import State
 from numeric.triangular import Level, Matrix
 
@@ -56,9 +56,9 @@ def derive_rate_matrix(sheet: Sheet, queue: "HysteresisQueue") -> Geometric:
             continue
         drift = sheet.let(f"h_{state.active}", drift)
         root = sympy.sqrt(drift**2 + 4 * arrival * activation)
-        gap = (drift + root) / (2 * arrival)
-        stable = sympy.Piecewise((gap, drift >= 0), (2 * activation / (root - drift), True))
-        gaps.append(sheet.let(f"g_{state.active}", gap, stable))
+        rising, falling = gap_forms(arrival, drift, activation, root)
+        stable = sympy.Piecewise((rising, drift >= 0), (falling, True))
+        gaps.append(sheet.let(f"g_{state.active}", (drift + root) / arrival / 2, stable))
 
     def divisor(i: int, j: int) -> Expr:
         return (1 + gaps[j]) * (arrival * gaps[i] + activations[j] / gaps[j]) / (1 + gaps[i])

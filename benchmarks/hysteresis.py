@@ -1,0 +1,78 @@
+"""The threshold queue: the exact model against a sparse solve, and the papers' example at high precision."""
+
+import math
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import spsolve
+
+from benchmarks.harness import Row, duration, faster, fresh_process, seconds, within
+from closedform import HysteresisQueue
+
+VARIANTS = ("exact", "upper1", "upper2", "lower1", "lower2")
+TAIL_JOBS = 300
+"""How far above the last threshold the sparse solve cuts the chain off."""
+
+
+def parameters(servers: int) -> dict:
+    """F = 25, 50, 75, ... and R = 12, 24, 49, ..., at a load of 0.7."""
+    forward = [25 * k for k in range(1, servers)]
+    reverse = [12, *(jobs - 1 for jobs in forward[:-1])]
+    rates = {"arrival_rate": 7 * servers / 10, "service_rate": 1, "setup_rate": 1}
+    return {"forward": forward, "reverse": reverse, **rates}
+
+
+def sparse_mean_jobs(forward, reverse, arrival_rate, service_rate, setup_rate) -> float:
+    """Write out the cut-off chain, fix the weight of a likely state, and solve for the others."""
+    lows, highs = [0, 0, *reverse], [0, *forward, forward[-1] + TAIL_JOBS]
+    servers = len(forward) + 1
+    states = [(0, 0, 0)] + [
+        (jobs, active, level)
+        for level in range(1, servers + 1)
+        for active in range(1, level + 1)
+        for jobs in range(lows[level] + 1, highs[level] + 1)
+    ]
+    index = {state: n for n, state in enumerate(states)}
+    moves = [(0, 1, arrival_rate)]
+    for n, (jobs, active, level) in enumerate(states[1:], 1):
+        if jobs < highs[-1]:
+            moves.append((n, index[jobs + 1, active, level + (jobs == highs[level])], arrival_rate))
+        if active < level:
+            moves.append((n, index[jobs, active + 1, level], (level - active) * setup_rate))
+        lower = level - (jobs - 1 == lows[level])
+        moves.append((n, index[jobs - 1, min(active, lower), lower], active * service_rate))
+    sources, targets, rates = map(np.array, zip(*moves, strict=True))
+    likely = math.ceil(arrival_rate / service_rate)
+    fixed, right = index[lows[likely + 1], likely, likely], np.zeros(len(states))
+    right[fixed] = 1
+    # Adding 1 to one diagonal entry of the singular balance equations sets that state's weight to 1.
+    entries = np.concatenate([-rates, rates, [1]])
+    places = np.concatenate([targets, sources, [fixed]]), np.concatenate([sources, sources, [fixed]])
+    weights = spsolve(coo_array((entries, places)).tocsc(), right)
+    return float(weights @ [state[0] for state in states] / weights.sum())
+
+
+def rows() -> list[Row]:
+    small, large = parameters(5), parameters(100)
+    means = []
+    ours = seconds(lambda: means.append(HysteresisQueue(**large).solve().mean_jobs), 3)
+    sparse = seconds(lambda: means.append(sparse_mean_jobs(**large)), 2)
+    if not math.isclose(means[0], means[-1], rel_tol=1e-6):
+        raise AssertionError(f"the two solvers disagree: {means[0]} and {means[-1]}")
+    _, peak = fresh_process(f"from closedform import HysteresisQueue; HysteresisQueue(**{large}).solve()")
+    example = HysteresisQueue(**small).replace(arrival_rate=270, service_rate=60, setup_rate=60)
+    variants = [example.replace(variant=variant) for variant in VARIANTS]
+    return [
+        within("K = 5, float64", seconds(lambda: HysteresisQueue(**small).solve(), 20), 0.02),
+        faster("K = 100, float64, against building the cut-off chain and `spsolve`", ours, sparse, 5),
+        Row("K = 100, float64, peak memory", f"{peak:.0f} MB", "under 500 MB", peak < 500),
+        Row("K = 100, 50 digits", duration(seconds(lambda: HysteresisQueue(**large).solve(digits=50)))),
+        within("K = 5, five variants, 50 digits", seconds(lambda: [q.solve(digits=50) for q in variants]), 5),
+        within("K = 5, five variants, `verify`", seconds(lambda: [all_pass(q) for q in variants]), 60),
+        Row("K = 5, `bounds`", duration(seconds(example.bounds))),
+    ]
+
+
+def all_pass(queue: HysteresisQueue) -> None:
+    if not (report := queue.verify(digits=50)).passed:
+        raise AssertionError(report)
