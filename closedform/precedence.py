@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from closedform.core.findings import Check
 from closedform.core.parameters import Count, read_as, shown
-from closedform.core.rules import _events, _shaped, moves_from, rewards_in
+from closedform.core.rules import events_of, moves_from, rewards_in, shaped
 from closedform.methods import precedence
 from closedform.methods.precedence.claims import Family, Findings, Order, Truncation
 from closedform.model import Model
@@ -73,7 +73,7 @@ class Precedence:
                 raise InputError(f"{name} = {shown(given)} is not a function; give {name}({call})")
         self.model, self.cost, self.precedes, self.states = model, cost, precedes, states
         if not callable(cost):
-            self.cost = list(cost) if isinstance(cost, list | tuple) and cost else [cost]
+            self.cost = [*map(str, cost)] if isinstance(cost, list | tuple) and cost else [str(cost)]
             rewards = list(rewards_in(model.rewards, model.start))
             for name in self.cost:
                 if name not in rewards:
@@ -101,7 +101,7 @@ class Precedence:
         order = Order(
             model.start,
             lambda state: [
-                (_shaped(target, state), rate) for target, rate in _events(model.transitions, state)
+                (shaped(target, state), rate) for target, rate in events_of(model.transitions, state)
             ],
             lambda state: self._costs(model, state),
             self.precedes,
@@ -122,11 +122,12 @@ class Precedence:
         findings = self.check(truncation, window=window, prove=prove)
         if not findings.passed:
             raise ModelError(f"this truncation is not shown to be a bound: {findings.counterexample}")
-        if not findings.proved:
-            doubt = next(finding for finding in findings.checks if not finding.proved)
-            warnings.warn(f"that {doubt.name} {doubt.detail}", AccuracyWarning, stacklevel=2)
+        caveat = next((f"that {one.name} {one.detail}" for one in findings.checks if not one.proved), "")
+        if caveat:
+            warnings.warn(caveat, AccuracyWarning, stacklevel=2)
         title = f"{self.model.title}: {truncation.side} bound model"
-        return self._subclass(title, truncation=truncation, findings=findings)(**self.model._own_symbols)
+        kind = self._subclass(title, truncation=truncation, findings=findings, _caveat=caveat)
+        return kind(**self.model._own_symbols)
 
     def _subclass(self, title: str, **attributes: Any) -> type["_Redirected"]:
         model = self.model
@@ -138,7 +139,7 @@ class Precedence:
 def _shaping(truncation: Truncation) -> Truncation:
     """The same truncation, whose `redirect` may give a plain tuple for a named one."""
     return replace(
-        truncation, redirect=lambda state, target: _shaped(truncation.redirect(state, target), state)
+        truncation, redirect=lambda state, target: shaped(truncation.redirect(state, target), state)
     )
 
 
@@ -162,7 +163,7 @@ class _Redirected(Model):
         return self.claim.model.replace(**{name: getattr(self, name) for name in self.parameters})
 
     @property
-    def _levels(self) -> Levels | None:  # type: ignore[override]
+    def _levels(self) -> Levels | None:
         levels = self._original._levels
         return levels and replace(levels, repeats_from=None)
 

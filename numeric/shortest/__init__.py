@@ -1,1 +1,1 @@
-"""The symmetric shortest queue: its two bound models, and the search for a threshold that closes their gap."""
+"""The symmetric shortest queue: its two bound models, and the search for a threshold."""

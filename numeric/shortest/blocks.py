@@ -10,7 +10,7 @@ part c to the end of part c − 1. An arrival joins the shortest queue, so it cl
 the last state of part c, where the remaining queues are equal, and it lands on the last state. Eliminating
 a part is therefore a change of rank one. A solve costs O(h) operations a state and there is no fill.
 
-Every quantity is positive and increasing in those before it, so errors do not grow and balls stay tight.
+As in GTH elimination, each pivot is a sum of outflows and not a difference, so relative errors stay small.
 """
 
 from collections.abc import Sequence
@@ -22,14 +22,22 @@ import numpy as np
 
 from numeric.arithmetic import Arithmetic, Number
 
+Rates = Any
+"""A whole number, or an array with one for each state."""
 DENSE_STATES = 256
 """Up to this size, one float64 matrix product beats the recursion."""
+
+
+def _flow(times: np.ndarray, rates: Rates) -> Number:
+    return times @ rates if np.ndim(rates) else times.sum() * rates
 
 
 class Block:
     """A set of states that the chain leaves sooner or later."""
 
     size: int
+    exits: Rates
+    """The rate at which services end a visit. An arrival ends it too, in the last state."""
     arithmetic: Arithmetic
 
     def solve(self, flow: np.ndarray) -> None:
@@ -52,8 +60,8 @@ class Block:
 
 
 class Single(Block):
-    def __init__(self, outflow: Number, arithmetic: Arithmetic) -> None:
-        self.size, self.arithmetic, self.time = 1, arithmetic, 1 / outflow
+    def __init__(self, exits: int, traffic: Number, arithmetic: Arithmetic) -> None:
+        self.size, self.exits, self.arithmetic, self.time = 1, exits, arithmetic, 1 / (traffic + exits)
 
     def solve(self, flow: np.ndarray) -> None:
         flow[0] *= self.time
@@ -61,7 +69,8 @@ class Single(Block):
 
 class Dense(Block):
     def __init__(self, block: Block) -> None:
-        self.size, self.arithmetic, self.times = block.size, block.arithmetic, np.eye(block.size)
+        self.size, self.exits, self.arithmetic = block.size, block.exits, block.arithmetic
+        self.times = np.eye(block.size)
         block.solve(self.times)
 
     def solve(self, flow: np.ndarray) -> None:
@@ -69,25 +78,32 @@ class Dense(Block):
 
 
 class Stack(Block):
-    """Blocks one above another. `falls[c]` is the rate from part c to the one below, or one rate a state."""
+    """Blocks one above another. Of the exits from part c, those at rate `falls[c]` lead to the part below."""
 
-    def __init__(self, parts: Sequence[Block], falls: Sequence[Any], traffic: Number) -> None:
-        self.parts, self.falls, self.arithmetic = parts, falls, parts[0].arithmetic
+    def __init__(self, parts: Sequence[Block], falls: Sequence[Rates], exits: Rates, traffic: Number) -> None:
+        self.parts, self.falls, self.exits, self.arithmetic = parts, falls, exits, parts[0].arithmetic
         self.spans = list(pairwise(accumulate((part.size for part in parts), initial=0)))
         self.size = self.spans[-1][1]
         # Per unit of time in the last state of part c: the time that its arrivals spend in part c + 1
-        # (`climbs`), and the time in part c once they are back, repeated climbs included (`returns`).
+        # (`climbs`), the rate at which they leave the stack instead of coming back (`leak`), and the time in
+        # part c once they are back, repeated climbs included (`returns`).
         self.climbs: dict[int, np.ndarray] = {}
         self.returns: dict[int, np.ndarray] = {}
+        leak = traffic
         for c in reversed(range(len(parts) - 1)):
             above = parts[c + 1].from_last
             if c + 1 in self.returns:
                 above = above + self.returns[c + 1] * above[-1]
-            self.climbs[c] = above * traffic
+            self.climbs[c] = climb = above * traffic
+            leak = leak * climb[-1] + _flow(climb, parts[c + 1].exits - falls[c + 1])
             back = parts[c].zeros()
-            back[-len(above) :] = self.climbs[c] * falls[c + 1]
+            back[-len(climb) :] = climb * falls[c + 1]
             parts[c].solve(back)
-            self.returns[c] = back / (1 - back[-1])
+            # This is 1 − back[-1], which can cancel. In balls either form may be the tighter.
+            pivot = (leak + _flow(back, parts[c].exits)) / traffic
+            if hasattr(pivot, "intersection"):
+                pivot = pivot.intersection(1 - back[-1])
+            self.returns[c] = back / pivot
 
     def solve(self, flow: np.ndarray) -> None:
         pieces = [flow[start:end] for start, end in self.spans]
@@ -108,8 +124,8 @@ class Level(Stack):
     last state, and left downwards only from its first part.
     """
 
-    def __init__(self, parts: Sequence[Block], falls: Sequence[Any], traffic: Number) -> None:
-        super().__init__(parts, falls, traffic)
+    def __init__(self, parts: Sequence[Block], traffic: Number) -> None:
+        super().__init__(parts, [part.exits for part in parts], 0, traffic)
         self.traffic = traffic
         self.from_below = self.entered_at(parts[0].size - 1)
 
@@ -121,29 +137,29 @@ class Level(Stack):
 
 
 class Blocks:
-    """The blocks of one system, up to a height. A service at height 0 is void, unless there is `jockeying`."""
+    """The blocks of one system, up to a height.
+
+    A service at height 0 is void. With `jockeying` it takes its job from a longest queue instead.
+    """
 
     def __init__(
         self, servers: int, traffic: Number, top: int, jockeying: bool, arithmetic: Arithmetic
     ) -> None:
-        self.servers, self.traffic, self.jockeying = servers, traffic, jockeying
-        self.heights = Heights(servers)
-        working = [servers if jockeying else servers - queues for queues in range(servers)]
-        self.rows: dict[int, list[Block]] = {1: [Single(traffic + count, arithmetic) for count in working]}
+        self.traffic, self.heights = traffic, Heights(servers)
+        exits = [servers if jockeying else servers - queues for queues in range(servers)]
+        self.rows: dict[int, list[Block]] = {1: [Single(rate, traffic, arithmetic) for rate in exits]}
         for height in range(2, top + 1):
             below = self.rows[height - 1]
             self.rows[height] = [below[0]]
             for queues in range(1, servers):
-                stack = Stack(below[queues::-1], range(queues + 1), traffic)
+                lowest = self.heights.of_block(queues, height)[0] if jockeying else 0
+                stack = Stack(below[queues::-1], range(queues + 1), servers - queues + lowest, traffic)
                 small = arithmetic.dtype is float and stack.size <= DENSE_STATES
                 self.rows[height].append(Dense(stack) if small else stack)
 
     def level(self, height: int) -> Level:
         """The level whose longest queue has this height."""
-        falls: list[Any] = list(range(1, self.servers + 1))
-        if self.jockeying:  # Each service at height 0 takes its job from a longest queue.
-            falls = [count + self.heights.of_block(self.servers - count, height)[0] for count in falls]
-        return Level(self.rows[height][::-1], falls, self.traffic)
+        return Level(self.rows[height][::-1], self.traffic)
 
 
 class Heights:

@@ -7,9 +7,9 @@ be their sum and a = 1 − s_1. The levels decay at the rate η that solves
     F(η) = s_2·η + s_3·η² + ... = a,
 
 the model is stable if and only if η < 1, and Σ η^(k−1)·d_k is the flow that comes down from a level for each
-unit that goes up to it. Each d_k costs one solve. They soon shrink by a steady ratio θ, and the rest is summed
-as a geometric series. In balls that is rigorous: one step is a non-negative matrix, so if θ holds the ratio
-of every entry at one step, it does so at all later steps (Collatz and Wielandt).
+unit that goes up to it. Each d_k costs one solve. They soon shrink by a steady ratio θ, and the rest is
+summed as a geometric series. In balls that is rigorous: one step is a non-negative matrix, so if θ holds the
+ratio of every entry at one step, it does so at all later steps (Collatz and Wielandt).
 """
 
 import math
@@ -22,7 +22,7 @@ from numeric.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.errors import PrecisionError
 from numeric.shortest.blocks import Level
 
-MAX_STEPS = 20_000
+STEPS_PER_BIT = 20
 SPARE_BITS = 52
 
 
@@ -69,10 +69,11 @@ class Descent:
 
     def steps(self) -> Iterator[float]:
         """Add terms until the rest is known to working precision. Yields the share of the digits reached."""
-        for _ in range(MAX_STEPS):
+        for step in range(most := STEPS_PER_BIT * math.ceil(-log(self.epsilon) / math.log(2))):
             self.falls.append(self.level.flow_down(self._after(self.falls[-1])))
             self.sums.append(self.falls[-1].sum())
-            if self.known is None:  # The root of a partial sum lies above η, and Newton's method stays there.
+            # The root of a partial sum lies above η, and Newton's method stays there. It soon stops moving.
+            if self.known is None and step % (1 + step // 16) == 0:
                 bound = min(self.estimate, middle(self.climb / self.sums[1]))
                 self.estimate = min(bound, self._newton(bound, 0))
             ratio, spread = self._ratio()
@@ -86,7 +87,7 @@ class Descent:
                 yield max(0.0, log(error) / log(self.epsilon))
             else:
                 yield 0.0
-        raise PrecisionError(f"the decay rate did not settle in {MAX_STEPS} steps; ask for fewer digits")
+        raise PrecisionError(f"the decay rate did not settle in {most} steps; ask for fewer digits")
 
     def _ratio(self) -> tuple[Number, Number]:
         """θ, and how far the entries are from sharing it."""
@@ -129,7 +130,7 @@ class Descent:
         return other if self.floats or (point == 1 and other > 1) else other.union(point)
 
     def first_level(self, decay: Number) -> np.ndarray:
-        """The time in each state of a level, per climb to it from below. It is R's row over the arrival rate."""
+        """The time in each state of a level, per climb to it: R's row over the arrival rate."""
         rational = is_rational(self.level.arithmetic)
         returning = self._exact_sum(decay) if rational else self._series(self.falls, decay, self.ratio)
         return self.level.from_below + self._after(returning * decay)

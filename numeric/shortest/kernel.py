@@ -27,7 +27,7 @@ BALL_COST, FRACTION_COST = 50, 5000
 """A state in balls or in fractions counts as this many against the limit."""
 MAX_SERVERS = 500
 MAX_THRESHOLD = 400
-LEAST_SLACK = 1e-3
+LEAST_SLACK = 4e-3
 """Below this value of 1 − η, float64 would keep fewer than 12 digits."""
 
 
@@ -115,7 +115,7 @@ def _next_level(level: Level, inflow: np.ndarray) -> np.ndarray:
 
 
 def solve(system: System, arithmetic: Arithmetic) -> Means | None:
-    """The means of a threshold model, or None if it is unstable. Only jockeying can be solved in fractions."""
+    """The means of a threshold model, or None if it is unstable. Fractions suit only jockeying."""
     with in_range(), np.errstate(under="ignore"):  # A state too rare for float64 adds nothing to a mean.
         return _solve(system, arithmetic)
 

@@ -92,7 +92,7 @@ class Search:
                     shortfall * (threshold - failed) / (last_shortfall - shortfall)
                 )
                 if give_up and self._excess(int(HOPELESS * wanted)):
-                    excess = f"about {self._excess(wanted)}"
+                    excess = f"a threshold near {wanted} is needed, and {self._excess(wanted)}"
                     break
             failed, last_shortfall, threshold = threshold, shortfall, self._step(threshold, wanted)
         stopped = Stopped(excess)
@@ -117,7 +117,7 @@ def waiting_jobs(servers: int, load: Fraction, arithmetic: Arithmetic, max_state
     floats = arithmetic.dtype is float
     # In float64 the gap cannot close below the rounding error of blocking, which grows with the load.
     share = (
-        1e-13 + 2e-15 / arithmetic.number(1 - load**servers) if floats else MARGIN * resolution(arithmetic)
+        1e-13 + 3e-15 / arithmetic.number(1 - load**servers) if floats else MARGIN * resolution(arithmetic)
     )
     found = Search(servers, load, arithmetic, lambda lower: lower * share, max_states).sufficient()
     return found.lower if floats else found.lower.union(found.upper)

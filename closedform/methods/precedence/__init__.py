@@ -37,7 +37,7 @@ SAMPLE_THRESHOLDS = (1, 2, 3)
 
 def check(order: Order, families: Sequence[Family], window: int = WINDOW, prove: bool = True) -> Findings:
     """Check that `order` is a precedence relation and that each family of truncations gives a bound."""
-    obstacle = "no proof was asked for"
+    obstacle = "z3 was not asked"
     if prove:
         if not (glance := _in_window(order, families, min(window, GLANCE), "another claim fails")).passed:
             return glance

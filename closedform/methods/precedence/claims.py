@@ -87,7 +87,7 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class Finding:
-    """The verdict on one claim. It can pass without being proved: `detail` then says how far it was checked."""
+    """The verdict on one claim. If it passes without a proof, `detail` says how far it was checked."""
 
     name: str
     proved: bool

@@ -12,7 +12,7 @@ Rates = Mapping[State, Fraction]
 def bottleneck(
     supply: Rates, demand: Rates, allowed: Callable[[State, State], bool]
 ) -> tuple[set, set] | None:
-    """None if all the supply can be sent; otherwise sources, and all their sinks, which cannot take it all."""
+    """None if all the supply can be sent; otherwise some sources, and all their sinks, which lack room."""
     sinks_of = {source: [sink for sink in demand if allowed(source, sink)] for source in supply}
     room = dict(demand)
     sent: dict[State, dict[State, Fraction]] = {sink: defaultdict(Fraction) for sink in demand}

@@ -89,7 +89,7 @@ class Prover:
 
     @cached_property
     def _moves(self) -> list[tuple[Vector, Formula]]:
-        """The k-th move out of `first`, for each k. Where there are fewer moves, it stands still at rate 0."""
+        """The k-th move out of `first`, for each k. Where there is none, it stands still at rate 0."""
 
         def flat(*values: Any) -> list[Any]:
             moves = self.order.transitions(self._state(values))
@@ -141,7 +141,7 @@ class Prover:
         )
 
     def preserved(self) -> Witness | None:
-        """By Hall's theorem a coupling exists unless some moves outweigh all those that could go with them."""
+        """By Hall's theorem a coupling exists unless some moves outweigh all that could go with them."""
         ahead = self._moves
         behind = [
             ([self._at_second(part) for part in target], self._at_second(rate)) for target, rate in ahead

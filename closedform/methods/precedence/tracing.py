@@ -139,7 +139,7 @@ class Run:
 
 
 class Term:
-    """An unknown number. It has no hash and no conversion to int or float, so it cannot be mistaken for one."""
+    """An unknown number. It has no hash and is no int or float, so it cannot pass for a known one."""
 
     __hash__ = None  # type: ignore[assignment]
 

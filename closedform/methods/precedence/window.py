@@ -88,7 +88,7 @@ class Examiner:
         return None
 
     def preserved(self, better: State, worse: State) -> Counterexample | None:
-        """Look for a coupling of the next moves, either of which may be to stand still, that keeps the order."""
+        """Look for a coupling of the next moves that keeps the order. Either state may stand still."""
         first, second = self.moves(better), self.moves(worse)
         supply = first | {better: sum(second.values(), Fraction())}
         demand = second | {worse: sum(first.values(), Fraction())}
@@ -97,14 +97,14 @@ class Examiner:
         if better in jam[0]:  # Say it from the other side, where standing still plays no part.
             stranded = set(second) - jam[1]
             matches = [state for state in first if any(self.holds(state, other) for other in stranded)]
-            mover, follower, how = worse, better, "stays ahead of"
+            mover, follower = worse, better
             (targets, rate), (_, matched) = _listed(second, stranded), _listed(first, matches)
         else:
-            mover, follower, how = better, worse, "stays behind"
+            mover, follower = better, worse
             (targets, rate), (_, matched) = _listed(first, jam[0]), _listed(second, jam[1])
         reason = (
-            f"{_shown(better)} precedes {_shown(worse)}, but {_shown(mover)} moves to {targets} at rate {rate}, "
-            f"and {_shown(follower)} {how} that only at rate {matched}"
+            f"{_shown(better)} precedes {_shown(worse)}, but {_shown(mover)} moves to {targets} at "
+            f"rate {rate}, and the moves of {_shown(follower)} that would keep the order have rate {matched}"
         )
         return self._failure(reason, better, worse)
 

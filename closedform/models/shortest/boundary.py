@@ -58,8 +58,9 @@ def write_climbs(tail: Tail) -> Climbs:
     )
     sheet.section("The levels up to the threshold")
     sheet.say(
-        "No move is redirected up to level {}, and the chain climbs out of it only when both queues are that long. "
-        "From phase {} of that level, let {} be the mean time until it does, and {} the mean total time that jobs "
+        "No move is redirected up to level {}, and the chain climbs out of it only when both queues are "
+        "that long. From phase {} of that level, let {} be the mean time until it does, and {} the mean "
+        "total time that jobs "
         f"wait meanwhile. First-step analysis on the {len(moves)} states gives polynomials in the load.",
         *map(sheet.symbol, "Tg"),
         *(sheet.symbol(name) / sheet.symbol("D") for name in ("t_g", "w_g")),

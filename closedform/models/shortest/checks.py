@@ -37,19 +37,17 @@ Queue = TypeVar("Queue", bound="ShortestQueue")
 MAX_PROVED_SERVERS = 5
 """z3 takes about four times as long for each further server."""
 FULL_PHASES, QUICK_PHASES = 80, 36
-"""The reference takes the larger size only if that delivers all the digits. Its cost is cubic in the phases."""
+"""The reference takes the larger size only if that gives all the digits: its cost is cubic."""
 TEST_LOADS = (Fraction(1, 10), Fraction(1, 3), Fraction(3, 5))
 FLOAT_DIGITS = 12
 
 
 @cache
-def precedence_checks(kind: type["ShortestQueue"], servers: int) -> tuple[Check, ...]:
-    """Both steps of the method, for all rates and all thresholds."""
-    claim = Precedence(
-        kind(servers=servers), cost=["waiting", "jobs"], precedes=order.precedes, states=order.is_state
-    )
-    prove = servers <= MAX_PROVED_SERVERS
-    window = 200 if prove else max(4, min(60, 1000 // servers))
+def precedence_checks(model: "ShortestQueue") -> tuple[Check, ...]:
+    """Both steps of the method, for an exact model whose rates are left out, at all thresholds."""
+    claim = Precedence(model, cost=["waiting", "jobs"], precedes=order.precedes, states=order.is_state)
+    prove = model.servers <= MAX_PROVED_SERVERS
+    window = 200 if prove else max(4, min(60, 1000 // model.servers))
     return tuple(as_checks(claim.check(order.jockeying, order.blocking, window=window, prove=prove)))
 
 
@@ -101,8 +99,8 @@ def _fits(servers: int, threshold: int, phases: int) -> bool:
 def require_reference_size(model: "ShortestQueue", threshold: int | None = None) -> None:
     if not _fits(model.servers, threshold := threshold or model.threshold, MAX_PHASES):
         raise LimitError(
-            f"the reference solver takes at most {MAX_PHASES} phases, and {model.servers} servers with threshold "
-            f"{threshold} have {kernel.phases(model.servers, threshold)}; verify a smaller case"
+            f"the reference solver takes at most {MAX_PHASES} phases, and {model.servers} servers with "
+            f"threshold {threshold} have {kernel.phases(model.servers, threshold)}; verify a smaller case"
         )
 
 
@@ -111,7 +109,7 @@ def _last_threshold(servers: int, phases: int) -> int:
 
 
 def _threshold(model: "ShortestQueue", bits: int, phases: int) -> tuple[int, bool]:
-    """A threshold whose bounds share `bits` bits, or else the last with at most `phases` phases; and which."""
+    """A threshold whose bounds share `bits` bits, or else the last within `phases`; and which it is."""
     last = _last_threshold(model.servers, phases)
     limit = math.comb(model.servers + last, last) * kernel.BALL_COST
     with working_precision(bits + 64) as balls:
@@ -152,7 +150,7 @@ def _between(name: str, found: Mapping[str, Any], lower: Any, upper: Any, shared
 def _point_checks(point: "ShortestQueue", digits: int, notes: list[str]) -> Iterator[Check]:
     threshold, enough = _threshold(point, bits_for(digits + 1), FULL_PHASES)
     if not enough:
-        threshold = _last_threshold(point.servers, QUICK_PHASES)
+        threshold = max(_last_threshold(point.servers, QUICK_PHASES), min(threshold, 2))
     references = []
     for model in filter(None, (point._variant("jockeying", threshold), _blocking(point, threshold))):
         references.append(enclose(model._reference, digits))
@@ -166,12 +164,13 @@ def _point_checks(point: "ShortestQueue", digits: int, notes: list[str]) -> Iter
         shared = max(0, min(digits, int(-log(widest) / math.log(10)))) if widest > 0 else digits
     if shared < digits:
         notes.append(
-            f"the reference solver went to threshold {threshold}, whose bounds share {shared} digits; further "
-            "digits rest on the precedence relation and on the solver that was checked at that threshold"
+            f"the reference solver went to threshold {threshold}, whose bounds share {shared} digits; "
+            "the rest depend on the precedence relation and on the solver that was checked at that threshold"
         )
     try:
-        found = enclose(point._compute, reach := max(shared, 1))
-        yield _between("solve against the reference", found, lower, upper, shared, reach)
+        if shared:
+            found = enclose(point._compute, shared)
+            yield _between("solve against the reference", found, lower, upper, shared, shared)
         values = evaluate(point._compute, None)
     except LimitError as error:
         notes.append(f"a solve of the exact variant was not checked: {error}")

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 MAX_THRESHOLD = 12
 REDIRECTIONS = {
-    "jockeying": "Threshold Jockeying then moves a job from the longer queue to the shorter. That state precedes "
-    "the true one, so the model gives a lower bound.",
-    "blocking": "Threshold Blocking then keeps the job for another service. The true state precedes that one, so "
-    "the model gives an upper bound.",
+    "jockeying": "Threshold Jockeying then moves a job from the longer queue to the shorter. That state "
+    "precedes the true one, so the model gives a lower bound.",
+    "blocking": "Threshold Blocking then keeps the job for another service. The true state precedes that "
+    "one, so the model gives an upper bound.",
 }
 SYMBOLS = {
     "mean_waiting_time": "E[W]",
@@ -59,7 +59,10 @@ def derive(model: "ShortestQueue", sheet: Sheet) -> None:
             name, symbol = f"{tail.variant}_waiting_time", f"W_{tail.tag}"
         _write_waiting_time(model, tail, measures.pop("mean_waiting_time"), name, symbol)
         if not both:
-            sheet.say("The other measures follow in the same way. The response time includes the service.")
+            blocked = ", and one more while a server is blocked" * (tail.variant == "blocking")
+            sheet.say(
+                f"Besides those that wait, there are {{}} jobs in service on average{blocked}.", 2 * load
+            )
             for name, value in measures.items():
                 sheet.result(name, value, SYMBOLS[name])
 
@@ -71,8 +74,8 @@ def _write_waiting_time(model: "ShortestQueue", tail: Tail, value: Expr, name: s
         sheet.result(name, value, symbol)
         return
     sheet.say(
-        "By Little's law, jockeying gives the lower bound {} on the mean waiting time. Its decay rate is a power "
-        "of the load, so the bound is a rational function.",
+        "By Little's law, jockeying gives the lower bound {} on the mean waiting time. Its decay rate is a "
+        "power of the load, so the bound is a rational function.",
         value,
     )
     definitions = {left: right for left, right in sheet.definitions.items() if left != tail.load}
@@ -99,16 +102,16 @@ def _check_scope(model: "ShortestQueue") -> None:
 def _describe(model: "ShortestQueue", sheet: Sheet, variants: list[str]) -> Expr:
     sheet.section("The model")
     sheet.say(
-        "Two servers have a queue each. Jobs arrive at rate {}, join the shorter queue, and are served at rate {}. "
-        "Below, time is measured in mean service times, so that only the load matters.",
+        "Two servers have a queue each. Jobs arrive at rate {}, join the shorter queue, and are served at "
+        "rate {}. Below, time is measured in mean service times, so that only the load matters.",
         model.arrival_rate,
         model.service_rate,
     )
     load = sheet.let("rho", expression(model.arrival_rate) / (2 * expression(model.service_rate)))
     sheet.require(1 - sheet.definitions[load])
     sheet.say(
-        "The level is the length of the longer queue, and the phase {} is the gap between the two. A bound model "
-        "keeps the gap within {}, which only a departure from the shorter queue can break. "
+        "The level is the length of the longer queue, and the phase {} is the gap between the two. A bound "
+        "model keeps the gap within {}, which only a departure from the shorter queue can break. "
         + " ".join(REDIRECTIONS[variant] for variant in variants),
         sheet.symbol("g"),
         sympy.Eq(sheet.symbol("T"), model.threshold),

@@ -6,17 +6,17 @@ Deriving Flexible Bound Models for Queueing Systems".
 
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 from closedform.core.parameters import Choice, Count, Rate
-from closedform.core.rules import build_chain
+from closedform.core.rules import moves_from
 from closedform.model import DEFAULT_DIGITS, Model
 from closedform.models.shortest import procedure
 from closedform.models.shortest.order import TRUNCATIONS, Lengths, changed
 from closedform.precedence import redirected
 from numeric.arithmetic import Arithmetic, Number
-from numeric.chain import Chain, Levels
+from numeric.chain import Chain, Levels, explore
 from numeric.errors import InputError, LimitError, ModelError, UnstableError
 from numeric.exact import written
 from numeric.shortest import kernel, search
@@ -37,8 +37,8 @@ QUICK_STATES = 100_000
 class ShortestQueue(Model):
     """Each server has its own queue, and an arriving job joins a shortest one.
 
-    A state is the queue lengths, shortest first. The variants keep the longest queue within `threshold` jobs of
-    the shortest: jockeying gives lower bounds and blocking gives upper bounds.
+    A state is the queue lengths, shortest first. The variants keep the longest queue within `threshold`
+    jobs of the shortest: jockeying gives lower bounds and blocking gives upper bounds.
     """
 
     name = "shortest-queue"
@@ -54,7 +54,7 @@ class ShortestQueue(Model):
         ("exact", *TRUNCATIONS), "The true system, its lower bound model or its upper bound model."
     )
     threshold = Count(
-        "The most by which queues differ in a bound model. The exact variant uses it only in bounds and derive.",
+        "The most by which queues differ in a bound model. If exact, only bounds and derive use it.",
         maximum=kernel.MAX_THRESHOLD,
         default=None,
     )
@@ -69,8 +69,8 @@ class ShortestQueue(Model):
             return
         yield changed(state, 0, +1), self.arrival_rate
         for queue, length in enumerate(state):
-            if length:
-                yield changed(state, queue, -1), self.service_rate
+            if length > (state[queue - 1] if queue else 0):  # Once for all the queues of one length.
+                yield changed(state, queue, -1), state.count(length) * self.service_rate
 
     def rewards(self, state: Lengths) -> dict[str, Any]:
         return {"waiting": sum(max(length - 1, 0) for length in state), "jobs": sum(state)}
@@ -106,10 +106,10 @@ class ShortestQueue(Model):
     def bracket(
         self, tolerance: Any = None, digits: int | None = None, max_states: int | None = None
     ) -> procedure.Bracket:
-        """Raise the threshold until the midpoint of the bounds is within `tolerance` of the mean waiting time.
+        """Raise the threshold until the bounds' midpoint is within `tolerance` of the mean waiting time.
 
-        The default is 0.005 mean service times. With `digits` the bounds are found in ball arithmetic. A search
-        that would pass `max_states` returns the best bounds so far, and warns that it has not converged.
+        The default is 0.005 mean service times. With `digits` the bounds are found in ball arithmetic. A
+        search that would pass `max_states` returns the best bounds so far, with a warning.
         """
         return procedure.warned(procedure.bracket(self, tolerance, digits, max_states))
 
@@ -157,7 +157,7 @@ class ShortestQueue(Model):
         return "quasi-birth-death process whose R has rank one"
 
     @property
-    def _levels(self) -> Levels:  # type: ignore[override]
+    def _levels(self) -> Levels:
         """The level is the longest queue, and a step up adds a job to every queue."""
         top = None if self.variant == "exact" else self.threshold
         return Levels(lambda state: state[-1], lambda state, by: tuple(n + by for n in state), top)
@@ -174,7 +174,7 @@ class ShortestQueue(Model):
                 f"threshold {self.threshold} gives {phases} phases, past the limit of {MAX_PHASES} for "
                 "probabilities; lower it, or ask only for the means"
             )
-        return build_chain(self.start, self.transitions, self._levels, self.max_states)
+        return explore(self.start, partial(moves_from, self.transitions), self._levels, self.max_states)
 
     def _compute(self, arithmetic: Arithmetic) -> dict[str, Number]:
         if is_rational(arithmetic) and self.variant != "jockeying":
@@ -213,7 +213,7 @@ class ShortestQueue(Model):
     def _proofs(self) -> Iterator["Check"]:
         from closedform.models.shortest.checks import precedence_checks
 
-        return iter(precedence_checks(type(self), self.servers))
+        return iter(precedence_checks(type(self)(servers=self.servers)))
 
     def _test_points(self) -> Sequence[Self]:
         from closedform.models.shortest.checks import test_points

@@ -11,7 +11,7 @@ from closedform.core.commands import Command
 from closedform.core.findings import aligned
 from closedform.core.parameters import MAX_DIGITS, Count, Rate, read_as, read_digits
 from closedform.core.values import Value, evaluate
-from numeric.arithmetic import Arithmetic, Number
+from numeric.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
 from numeric.errors import AccuracyWarning, LimitError
 from numeric.shortest import kernel, search
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 PAPER_TOLERANCE = Fraction(1, 200)
 FLOAT_ERROR = Fraction(1, 10**12)
+QUICK_STATES = 30_000
 INFINITE = Value(math.inf, "inf", None)
 MEANINGS = {
     "lower": "Threshold Jockeying",
@@ -39,18 +40,18 @@ def _ends(value: Number) -> tuple[Fraction, Fraction]:
     """Fractions on either side of the true value behind a float or a ball."""
     if isinstance(value, float):
         return Fraction(value) * (1 - FLOAT_ERROR), Fraction(value) * (1 + FLOAT_ERROR)
-    low, high = (
-        int(m) * Fraction(2) ** int(e) for m, e in (value.lower().man_exp(), value.upper().man_exp())
+    middle, radius = (
+        int(m) * Fraction(2) ** int(e) for m, e in (value.mid().man_exp(), value.rad().man_exp())
     )
-    return low, high
+    return middle - radius, middle + radius
 
 
 @dataclass(frozen=True, repr=False)
 class Bracket:
-    """Bounds on the mean waiting time at one `threshold`: `lower`, `upper`, their `midpoint`, and its `error`.
+    """Bounds on the mean waiting time at one `threshold`: `lower`, `upper`, `midpoint` and its `error`.
 
-    `pooled` is the mean waiting time of M/M/N, and `gap` is the midpoint less that. If a limit ended the search,
-    `converged` is false and `note` names the limit. An unstable blocking model makes `upper` infinite.
+    `pooled` is the mean waiting time of M/M/N, and `gap` is the midpoint less that. If a limit ended the
+    search, `converged` is false and `note` names it. An unstable blocking model makes `upper` infinite.
     """
 
     threshold: int
@@ -143,23 +144,39 @@ def bracket(
     return Bracket(found.threshold, note, values)
 
 
+def _quick_bracket(model: "ShortestQueue") -> search.Bracket | None:
+    """The best bounds that float64 gives in a moment."""
+    limit = min(model.max_states, QUICK_STATES)
+    try:
+        return search.Search(model.servers, model._load, FLOATS, lambda low: 1e-10 * low, limit).least()
+    except search.Stopped as stopped:
+        return stopped.best
+    except NeedsBalls:
+        return None
+
+
 def out_of_reach(model: "ShortestQueue", stopped: search.Stopped) -> LimitError:
     """The refusal of a request for more digits than the limits allow, with what is known."""
-    known = ""
-    if best := stopped.best:
+    known, brackets = "", filter(None, (stopped.best, _quick_bracket(model)))
+    if best := max(brackets, key=lambda found: found.threshold, default=None):
         arrivals = Fraction(model.arrival_rate)
         low = figures(_ends(best.lower)[0] / arrivals, 12, ROUND_FLOOR)
         high = "inf" if best.upper is None else figures(_ends(best.upper)[1] / arrivals, 12, ROUND_CEILING)
-        known = f" So far, at threshold {best.threshold}: {low} <= mean_waiting_time <= {high}."
-    return LimitError(
-        f"these digits are out of reach: {stopped}.{known} Ask for fewer digits, or use bracket with a tolerance"
-    )
+        known = (
+            f" The best bounds so far, at threshold {best.threshold}: {low} <= mean_waiting_time <= {high}."
+        )
+    return LimitError(f"these digits are out of reach: {stopped}.{known} Ask for fewer, or use bracket")
 
 
 OPTIONS = {
-    "tolerance": Rate("The absolute error allowed in the mean waiting time. By default 0.005 service times."),
-    "digits": Count("Find the bounds in ball arithmetic, to this many digits.", maximum=MAX_DIGITS),
-    "max_states": Count(f"Stop before a model this large. By default {kernel.MAX_STATES}."),
+    "tolerance": Rate(
+        "The absolute error allowed in the mean waiting time. By default 0.005 mean service times.",
+        default=None,
+    ),
+    "digits": Count(
+        "Find the bounds in ball arithmetic, to this many digits.", maximum=MAX_DIGITS, default=None
+    ),
+    "max_states": Count("Stop before a bound model with more states than this.", default=kernel.MAX_STATES),
 }
 COMMANDS = {
     "bracket": Command(

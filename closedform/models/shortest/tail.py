@@ -20,7 +20,7 @@ WIDEST_MATRIX = 8
 
 @dataclass(frozen=True)
 class Climbs:
-    """By the phase in which level T is entered from above: D times the time, and the waiting, until it is left."""
+    """D times the time, and the waiting, until the chain climbs out of level T, by the starting phase."""
 
     denominator: Expr
     times: Mapping[int, Expr]
@@ -28,7 +28,7 @@ class Climbs:
 
 
 class Tail:
-    """The blocks of one variant, with phases in order of the gap. `tag` tells its symbols from the other's."""
+    """The blocks of one variant, in order of the gap. `tag` tells its symbols from the other's."""
 
     def __init__(self, model: "ShortestQueue", variant: str, sheet: Sheet, load: Expr, tag: str) -> None:
         self.variant, self.sheet, self.load, self.tag = variant, sheet, load, tag
@@ -63,8 +63,8 @@ class Tail:
 
     def write_blocks(self) -> None:
         self.sheet.say(
-            "Above the threshold the levels repeat. The table lists the moves out of each phase, as pairs of the "
-            "next phase and the rate. They make the blocks {}, {} and {} of the generator.",
+            "Above the threshold the levels repeat. The table lists the moves out of each phase, as pairs "
+            "of the next phase and the rate. They make the blocks {}, {} and {} of the generator.",
             *(self.sheet.symbol(f"A_{k}") for k in range(3)),
         )
 
@@ -80,7 +80,7 @@ class Tail:
 
     @cached_property
     def _ratios(self) -> tuple[dict[Expr, Expr], Expr]:
-        """Each q_g = r_g / r_(g−1) from the balance of a phase, and what is left of the balance of phase 1."""
+        """Each q_g = r_g / r_(g−1) from the balance of a phase, and the unused balance of phase 1."""
         rates = self.local + self.decay * self.down
         names = {gap: self.sheet.symbol(self._named("q", gap)) for gap in self.gaps[1:]}
 
@@ -113,8 +113,9 @@ class Tail:
         if margin.count_roots(0, 1) != 1 or margin.eval(0) <= 0:
             raise ProofError("the drift of blocking does not change sign exactly once between loads 0 and 1")
         sheet.say(
-            "A blocked server idles while jobs wait, so capacity is lost. The model is stable if the level drifts "
-            "down when the phase is in equilibrium. That holds for loads below the one root of this equation."
+            "A blocked server idles while jobs wait, so capacity is lost. The model is stable if the level "
+            "drifts down when the phase is in equilibrium. That holds for loads below the one root of this "
+            "equation."
         )
         limit = sheet.root("rho_max", lambda x: margin.as_expr().subs(self.load, x), 0, 1)
         sheet.require(margin.as_expr().subs(self.load, sheet.definitions[self.load]))
@@ -136,9 +137,9 @@ class Tail:
         sheet, (ratios, balance) = self.sheet, self._ratios
         matrix = sheet.symbol(self._named("R"))
         sheet.say(
-            "The level rises only from phase 0, so {} has one non-zero row, {}, whose first entry {} is the rate at "
-            "which the levels decay. Hence {}, and the equation for {} is linear once that rate is known. It is "
-            "tridiagonal, and gives the ratio of each entry to the one before it.",
+            "The level rises only from phase 0, so {} has one non-zero row, {}, whose first entry {} is the "
+            "rate at which the levels decay. Hence {}, and the equation for {} is linear once that rate is "
+            "known. It is tridiagonal, and gives the ratio of each entry to the one before it.",
             matrix,
             sheet.symbol(self._named("r")),
             self.decay,
@@ -199,10 +200,10 @@ class Tail:
             return sum(falls[gap] * cost for gap, cost in costs.items()) / climbs.denominator
 
         sheet.say(
-            "Give weight 1 to the state in which both queues are at the threshold. The next level then has the "
-            "weights {}, and each level above it has {} times those of the one below. Each fall to the threshold "
-            "starts a climb. So the weight above the threshold, the total weight, and the total weighted by the "
-            "jobs that wait are as follows.",
+            "Give weight 1 to the state in which both queues are at the threshold. The next level then has "
+            "the weights {}, and each level above it has {} times those of the one below. Each fall to the "
+            "threshold starts a climb. So the weight above the threshold, the total weight, and the total "
+            "weighted by the jobs that wait are as follows.",
             sheet.symbol(self._named("r")),
             self.decay,
         )
