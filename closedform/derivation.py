@@ -111,12 +111,17 @@ class Derivation(Mapping[str, Any]):
 
     def code(self, language: str = "python", name: str = "evaluate") -> str:
         """One function of the parameters left out, in python (NumPy), mpmath, c or matlab."""
+        from closedform.export.code.guarded import TOLERANCE
+
+        return self._code(language, name, TOLERANCE)
+
+    def _code(self, language: str, name: str, tolerance: float) -> str:
         from closedform.export.code.generate import Origin, generate
 
         origin = Origin(
             self.model.parameters, self.model._texts(), self.model._command_line(), self.model._caveat
         )
-        return generate(self._sheet, origin, language, name)
+        return generate(self._sheet, origin, language, name, tolerance)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .tex document, a .pdf, a .md file, or else text."""

@@ -54,6 +54,14 @@ def _between(left: Matrix, right: Matrix, i: int, j: int) -> list[Number]:
     return [left[i, k] * right[k, j] for k in range(i, j + 1) if (k, j) in right and (i, k) in left]
 
 
+def _by_line(block: Matrix, axis: int) -> dict[int, list[tuple[int, Number]]]:
+    """The entries of each row (axis 0) or column (axis 1), as (the other index, rate)."""
+    lines = defaultdict(list)
+    for place in sorted(block):
+        lines[place[axis]].append((place[1 - axis], block[place]))
+    return lines
+
+
 def _fill(
     diagonal: Sequence[Number],
     divisor: Callable[[int, int], Number],
@@ -88,10 +96,12 @@ def rate_matrix(
 
     `divisor(i, j)` is outflow_j − down_jj·(r_ii + r_jj), in whatever form does not cancel.
     """
+    local, down = _by_line(level.local, 1), _by_line(level.down, 1)
 
     def known_terms(r: Matrix, square: Matrix, i: int, j: int) -> list[Number]:
         direct = [level.up[i, j]] if (i, j) in level.up else []
-        return direct + _between(r, level.local, i, j) + _between(square, level.down, i, j)
+        pairs = ((r, local), (square, down))
+        return direct + [m[i, k] * rate for m, block in pairs for k, rate in block[j] if (i, k) in m]
 
     return _fill(diagonal, divisor, known_terms, any(i != j for i, j in level.down), let, total)
 
@@ -107,10 +117,12 @@ def passage_matrix(
 
     `divisor(i, j)` is outflow_i − up_ii·(g_ii + g_jj), in whatever form does not cancel.
     """
+    local, up = _by_line(level.local, 0), _by_line(level.up, 0)
 
     def known_terms(g: Matrix, square: Matrix, i: int, j: int) -> list[Number]:
         direct = [level.down[i, j]] if (i, j) in level.down else []
-        return direct + _between(level.local, g, i, j) + _between(level.up, square, i, j)
+        pairs = ((local, g), (up, square))
+        return direct + [rate * m[k, j] for block, m in pairs for k, rate in block[i] if (k, j) in m]
 
     return _fill(diagonal, divisor, known_terms, any(i != j for i, j in level.up), let, total)
 
@@ -147,7 +159,9 @@ def boundary_passage_matrix(
     g: Matrix = {}
     for i in reversed(range(level.size)):
         for j in range(below.size):
-            terms = [rates[i, k] * g[k, j] for k in range(i + 1, level.size) if (k, j) in g and (i, k) in rates]
+            terms = [
+                rates[i, k] * g[k, j] for k in range(i + 1, level.size) if (k, j) in g and (i, k) in rates
+            ]
             if terms := terms + ([level.down[i, j]] if (i, j) in level.down else []):
                 g[i, j] = let(i, j, total(terms) / leaving[i])
     return g

@@ -20,7 +20,9 @@ def _rank(base: Expr) -> tuple[Any, ...]:
         name = str(base)
         if name in RATES:
             return (3, RATES.index(name))
-        parts = tuple((int(part), "") if part.isdigit() else (-1, part) for part in re.split(r"(\d+)", name))
+        parts = tuple(
+            (int(part), "") if part.isdigit() else (-1, part) for part in re.split(r"(\d+)", name.swapcase())
+        )
         return (1 if counting else 5 if name.startswith(("pi", "w_")) else 4, parts)
     if base.is_Add:
         rates = all(str(symbol) in RATES or symbol.is_integer for symbol in base.free_symbols)
@@ -39,7 +41,8 @@ def _factor_key(factor: Expr) -> tuple[Any, ...]:
 
 def _term_key(term: Expr) -> tuple[Any, ...]:
     keys = sorted(_factor_key(factor) for factor in sympy.Mul.make_args(term) if not factor.is_Number)
-    return (*keys, ((9,),))
+    # Counts are coefficients: λ + iμ + (c − i)α.
+    return (*(key for key in keys if key[0][0] > 2), ((9,),), *keys)
 
 
 def is_negative(term: Expr) -> bool:

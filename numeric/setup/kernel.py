@@ -62,7 +62,9 @@ def boundary(i: int, rates: Any, roots: Any, row: Any, tails: Any, results: Any,
         leaving = waiting * setup + arrival * escape
         inverse = 1 / (i + leaving)
         escape, ratio[j] = leaving * inverse, arrival * inverse
-        a, a_units = add((waiting + 1) * setup * inverse * weight[j], units[j], i * inverse * a, a_units, wide)
+        a, a_units = add(
+            (waiting + 1) * setup * inverse * weight[j], units[j], i * inverse * a, a_units, wide
+        )
         weight[j], units[j] = a, a_units
 
     value, value_units = zero + 1, 0
@@ -98,11 +100,13 @@ def differences(i: int, rates: Any, roots: Any, row: Any, tails: Any, results: A
             share = 1 / (gap[i] + deficit[k])
             value, value_units = add(share * value, value_units, share * feed * fed, fed_units, wide)
         before, before_units = old, old_units
-        # The four differences of one k share an exponent, which the seed at k = i may not have.
+        # The four differences of one k share an exponent, that of D⁰, unless the seed at k = i is far below them.
         carried, units[k] = feed, value_units
         d0[k] = value
         if wide and old_units < value_units:
             carried = feed * shrink(value_units - old_units)
+        elif wide and old_units > value_units and k > i:
+            carried = feed * UNIT ** (old_units - value_units)
         elif wide and old_units > value_units:
             d0[k], units[k] = value * shrink(old_units - value_units), old_units
         old1, old2 = d1[k], d2[k]
@@ -113,7 +117,9 @@ def differences(i: int, rates: Any, roots: Any, row: Any, tails: Any, results: A
     moments[3 * i], moments[3 * i + 1], moments[3 * i + 2], results[3][i] = d1[i], d2[i], d3[i], units[i]
 
 
-def sweep(first: int, last: int, rates: Any, roots: Any, row: Any, tails: Any, results: Any, wide: bool) -> None:
+def sweep(
+    first: int, last: int, rates: Any, roots: Any, row: Any, tails: Any, results: Any, wide: bool
+) -> None:
     """Advance through phases first..last − 1."""
     for i in range(first, last):
         boundary(i, rates, roots, row, tails, results, wide)

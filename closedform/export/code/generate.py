@@ -4,17 +4,19 @@ import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial, reduce
 
 import sympy
 
 from closedform.core.parameters import Amount, Count, Parameter, Probability
 from closedform.core.steps import Expr, Sheet
-from closedform.export.code.guarded import LARGEST, SMALLEST, TOLERANCE, Guarded
+from closedform.export.code.guarded import LARGEST, SMALLEST, Guarded
 from closedform.export.code.identifiers import function_name, identifiers, private_prefix
 from closedform.export.code.languages import LANGUAGES, Function
 from closedform.export.code.lowering import Lowering
 from closedform.export.code.program import Node, Program
 from closedform.export.code.statements import Statements
+from closedform.export.order import is_negative
 from closedform.methods.evaluate import needed
 from numeric.balls import working_precision
 from numeric.errors import InputError, LimitError, unknown
@@ -57,15 +59,17 @@ def _domain(kind: Parameter, name: str, x: Node, lowering: Lowering) -> tuple[li
 
 
 def _lowered(
-    sheet: Sheet, origin: Origin, names: list[str], floats: bool
+    sheet: Sheet, origin: Origin, names: list[str], tolerance: float | None
 ) -> tuple[Program, list[Node], list[str]]:
-    """The program, its roots (the results last), and the valid range in words."""
+    """The program, its roots (the results last), and the valid range. Only float64 has a `tolerance`."""
     definitions: dict[Expr, Expr] = sheet.definitions | sheet.computed
-    if floats and sheet.free_scale is not None and sheet.arguments:
+    if tolerance and sheet.free_scale is not None and sheet.arguments:
         definitions[sheet.free_scale] = sympy.Integer(FREE_SCALE)
     with working_precision(4096) as balls:
         symbols = list(sheet.arguments.values())
-        lowering = Guarded(definitions, symbols, balls) if floats else Lowering(definitions, symbols)
+        lowering = (
+            Guarded(definitions, symbols, balls, tolerance) if tolerance else Lowering(definitions, symbols)
+        )
         program, conditions, valid = lowering.program, [], []
         for (parameter, symbol), name in zip(sheet.arguments.items(), names, strict=True):
             nodes, words = _domain(
@@ -77,14 +81,15 @@ def _lowered(
         for positive in sheet.requirements:
             for symbol in reversed(list(needed([positive], definitions))):
                 positive = positive.xreplace({symbol: definitions[symbol]})
-            valid.append(f"{positive.xreplace(renamed)} > 0")
+            losses = sympy.Add(*(-term for term in sympy.Add.make_args(positive) if is_negative(term)))
+            valid.append(f"{losses.xreplace(renamed)} < {(positive + losses).xreplace(renamed)}")
         if isinstance(lowering, Guarded):
             for condition in conditions:
                 lowering.assume(condition)
             for positive in sheet.requirements:
                 lowering.require(positive)
             return program, [lowering.result(symbol) for symbol in sheet.results.values()], valid
-        roots = [program("require", condition) for condition in conditions]
+        roots = [program("require", reduce(partial(program, "and"), conditions))] if conditions else []
         zero = lowering.number(Fraction(0)).node
         roots += [program("require", program("above", lowering(e).node, zero)) for e in sheet.requirements]
         return program, roots + [lowering(symbol).node for symbol in sheet.results.values()], valid
@@ -101,7 +106,7 @@ def _comment(paragraphs: list[str], mark: str) -> str:
     return "\n".join(lines)
 
 
-def generate(sheet: Sheet, origin: Origin, language_name: str, name: str) -> str:
+def generate(sheet: Sheet, origin: Origin, language_name: str, name: str, tolerance: float) -> str:
     if not isinstance(language_name, str) or language_name not in LANGUAGES:
         raise unknown("language", language_name, LANGUAGES)
     if sheet.no_code or not sheet.results:
@@ -111,7 +116,7 @@ def generate(sheet: Sheet, origin: Origin, language_name: str, name: str) -> str
     language, name = LANGUAGES[language_name], function_name(name, language_name)
     arguments = identifiers(sheet.arguments, language_name, [name, f"{name}_result"])
     measures = identifiers(sheet.results, language_name)
-    program, roots, valid = _lowered(sheet, origin, arguments, language.floats)
+    program, roots, valid = _lowered(sheet, origin, arguments, tolerance if language.floats else None)
     body = Statements(program, roots, language.syntax, arguments)
     body.outputs = body.outputs[-len(measures) :]
     if body.straight > MAX_OPERATIONS:
@@ -122,7 +127,7 @@ def generate(sheet: Sheet, origin: Origin, language_name: str, name: str) -> str
     if language.floats:
         failure = (
             f"Outside it every measure is NaN. One measure is NaN where it or a step towards it leaves "
-            f"{SMALLEST} to {LARGEST} in size, or where cancellation may cost it more than {TOLERANCE} relative."
+            f"{SMALLEST} to {LARGEST} in size, or where cancellation may cost it more than {tolerance} relative."
         )
     options = f" --language {language_name}" + f" --name {name}" * (name != "evaluate")
     header = [

@@ -29,9 +29,11 @@ MAX_PARTS = 24
 
 
 class Guarded(Lowering):
-    def __init__(self, definitions: Mapping[Expr, Expr], arguments: Iterable[Expr], balls: Balls) -> None:
+    def __init__(
+        self, definitions: Mapping[Expr, Expr], arguments: Iterable[Expr], balls: Balls, tolerance: float
+    ) -> None:
         super().__init__(definitions, arguments)
-        self.balls = BallEvaluator(definitions, {}, balls)
+        self.balls, self.tolerance = BallEvaluator(definitions, {}, balls), Fraction(tolerance)
         self.fixed: set[Expr] = set()
         """The defined symbols that depend on no argument."""
         self.valid: Node | None = None
@@ -232,7 +234,7 @@ class Guarded(Lowering):
             return self.program("nan")
         good = self.valid
         if value.error is not None:
-            allowed = self.program("mul", self.number(Fraction(TOLERANCE)).node, self.size(value))
+            allowed = self.program("mul", self.number(self.tolerance).node, self.size(value))
             accurate = self.program("at_least", allowed, value.error)
             good = accurate if good is None else self.program("and", good, accurate)
         node = self._protected(value.node)

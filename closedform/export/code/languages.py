@@ -115,13 +115,23 @@ def {f.name}({arguments}):
 """
 
 
+_NOINLINE = """#ifdef __GNUC__
+#define ~NOINLINE __attribute__((noinline))
+#else
+#define ~NOINLINE
+#endif
+"""
+
+
 def _c(f: Function) -> str:
     checks = {
         "checked": f"x > {SMALLEST} && x < {LARGEST}",
         "checked_signed": f"fabs(x) > {SMALLEST} && fabs(x) < {LARGEST}",
     }
-    helpers = "".join(
-        f"static double ~{name}(double x) {{ return {test} ? x : NAN; }}\n"
+    # Inlining thousands of checks would take a compiler minutes.
+    storage = "static ~NOINLINE" if f.body.straight > 2000 else "static"
+    helpers = _NOINLINE * (storage != "static") + "".join(
+        f"{storage} double ~{name}(double x) {{ return {test} ? x : NAN; }}\n"
         for name, test in checks.items()
         if f.body.kinds[name]
     )

@@ -21,6 +21,7 @@ def write(n: Notation) -> None:
     sheet.free_scale = n.let("w", (0, 0), 1)
     for j in range(1, c + 1):
         n.let("w", (0, j), n.arrival * n.weight(0, j - 1) / (n.arrival + n.activation(0, j)))
+    _scales(n)
     _differences(n, 0)
     for i in range(1, c):
         _weights(n, i)
@@ -66,19 +67,36 @@ def _weights(n: Notation, i: int) -> None:
     n.let("w", (i, c), n("a", i, c) + n.weight(i, c - 1) / n("zhat", i))
 
 
+def _scales(n: Notation) -> None:
+    """σ_k, about the distance from the node z_k to the nearest pole."""
+    nearest = 1 / (1 / n("gamma", 0) + 1 / n("gamma", n.c - 1))
+    for k in range(1, n.c):
+        n.sheet.definitions[n("sigma", k)] = nearest + n("delta", k)
+
+
 def _differences(n: Notation, i: int) -> None:
-    c, feed, gap = n.c, n.activation(i - 1) / n.arrival, n("gamma", i)
+    """Each D_i,k is written with a twin E_i,k = σ_{i+1}···σ_k·D_i,k, which stays in range, for code."""
+    c, gap = n.c, n("gamma", i)
 
-    def d(r: int, phase: int, k: int) -> Expr:
-        return n.weight(phase, c - 1) if r == 0 and k == phase else n(f"D^({r})", phase, k)
+    def recursion(letter: str, r: int, k: int, scale: Expr, feed: Expr) -> Expr:
+        def d(order: int, phase: int, last: int) -> Expr:
+            return (
+                n.weight(phase, c - 1)
+                if order == 0 and last == phase
+                else n(f"{letter}^({order})", phase, last)
+            )
 
-    def fed(terms: Expr) -> Expr:
-        # Kept as one product, which SymPy would multiply out if the feed were a number.
-        return sympy.Mul(feed, terms, evaluate=not feed.is_Number or feed in (0, 1))
+        if r:
+            return (d(r - 1, i, k) + feed * (d(r, i - 1, k) + d(r - 1, i - 1, k))) / gap
+        fed = n("z", k) * d(0, i - 1, k) + scale * d(0, i - 1, k - 1)
+        return (scale * d(0, i, k - 1) + feed * fed) / (gap + n("delta", k))
 
-    for k in range(i + 1, c):
-        above = d(0, i, k - 1) + fed(n("z", k) * d(0, i - 1, k) + d(0, i - 1, k - 1))
-        n.let("D^(0)", (i, k), above / (gap + n("delta", k)))
-    for r in (1, 2, 3, 4):
-        for k in range(i if r < 4 else c - 1, c):
-            n.let(f"D^({r})", (i, k), (d(r - 1, i, k) + fed(d(r, i - 1, k) + d(r - 1, i - 1, k))) / gap)
+    scaled_feed = n("tau", i) if i else 0
+    if i:
+        n.sheet.definitions[scaled_feed] = n("t", i) / n("sigma", i)
+    for r, first in enumerate((i + 1, i, i, i, c - 1)):
+        for k in range(first, c):
+            twin = n(f"E^({r})", i, k)
+            n.sheet.definitions[twin] = recursion("E", r, k, n("sigma", k), scaled_feed)
+            unscaled = twin if k == i else twin / n("sigma", k) if (r, k) == (0, i + 1) else None
+            n.let(f"D^({r})", (i, k), recursion("D", r, k, 1, n("t", i) if i else 0), unscaled)

@@ -98,6 +98,10 @@ def _roots(n: Notation) -> None:
         if 0 < i < c:
             n.let("delta", (i,), n.activation(i) / (arrival * n("gamma", i)))
 
+    sheet.say("The rate at which a phase is fed by the one before will appear relative to the arrival rate.")
+    for i in range(1, c + 1):
+        n.let("t", (i,), n.activation(i - 1) / arrival)
+
     def factored() -> list[tuple[Expr, Expr]]:
         pairs = [(n.kernel(i, n.x), arrival * (n.x - n("z", i)) * (n("zhat", i) - n.x)) for i in range(c + 1)]
         return pairs + [(n("delta", i), 1 - n("z", i)) for i in range(1, c)]

@@ -126,7 +126,7 @@ def _coinciding(n: Notation, unknown: Sequence[Expr], applies: Expr, given: Mapp
         "Matching powers in the functional equation gives the coefficients, from the highest power down."
     )
     for i in range(c + 1):
-        feed, distance = n.activation(i - 1) / n.arrival, pole - sympy.Rational(i, c)
+        feed, distance = n("t", i), pole - sympy.Rational(i, c)
         higher = sympy.S.Zero
         for m in range(i, 0, -1):
             fed = pole * n("B", i - 1, m) - (n("B", i - 1, m + 1) if m < i else 0)

@@ -119,7 +119,8 @@ class General:
         arrival, service, setup, own = self.arrival, self.service, self.setup, Function("T_i")(x)
         sheet.section("Generating functions")
         sheet.say(
-            "With {}, the repeating equations sum to one.", Eq(own, Sum(w[i, c + m] * x**m, (m, 0, sympy.oo)))
+            "With {}, the repeating equations sum to a functional equation.",
+            Eq(own, Sum(w[i, c + m] * x**m, (m, 0, sympy.oo))),
         )
         right = self.source(x, Function("T_i-1")(x), w[i, c - 1], w[i, c])
         sheet.state(Function("f_i")(x) * own, right, "functional_equation")
@@ -168,7 +169,9 @@ class General:
         )
 
         pole, y = c * service / arrival, sheet.symbol("p")
-        higher = (B[i, m + 2] + s[i] * (y * B[i - 1, m] - B[i - 1, m + 1]) / arrival) / (y - i / c)
+        higher = (arrival * B[i, m + 2] + s[i] * (y * B[i - 1, m] - B[i - 1, m + 1])) / (
+            arrival * (y - i / c)
+        )
         sheet.say(
             "If instead the setup rate equals {}, every pole is {}, and matching its powers gives the coefficients "
             "from the highest down. Those out of range are zero.",
@@ -232,7 +235,7 @@ class General:
         )
 
         def recursion(node: Expr, own: Expr, before: Expr, shorter: Expr) -> Expr:
-            return (own + s[i] * (node * before + shorter) / arrival) / (zhat[i] - node)
+            return (arrival * own + s[i] * (node * before + shorter)) / (arrival * (zhat[i] - node))
 
         plain, new, old = _differences(0), _differences("r"), _differences("r-1")
         sheet.say(
@@ -255,13 +258,13 @@ class General:
             plain[i, k],
             recursion(z[k], plain[i, k - 1], plain[i - 1, k], plain[i - 1, k - 1]),
             "D_i,k",
-            where=prose("{} > {}", k, i),
+            where=prose("{} < {} ≤ {}", i, k, c),
         )
         sheet.state(
             new[i, k],
             recursion(sympy.S.One, old[i, k], new[i - 1, k], old[i - 1, k]),
             "D^(r)_i,k",
-            where=prose("{} ≥ {}", k, i),
+            where=prose("{} ≤ {} ≤ {}", i, k, c),
         )
         # A divided difference of 1/(p − x) is 1/Π(p − node). By linearity one inherited pole p is enough.
         p, node, far, near = sympy.symbols("p node far near", cls=sympy.Dummy)
@@ -278,7 +281,7 @@ class General:
         inner_r, inner_g = (Sum(m[i, k] * m[k, j], (k, i + 1, j - 1)) for m in (r, g))
         entries = {
             r[i, i]: 1 / zhat[i],
-            r[i, j]: (s[j] * r[i, j - 1] + down_j * inner_r) / (arrival * zhat[j] * (1 - z[j] / zhat[i])),
+            r[i, j]: (s[j] * r[i, j - 1] + down_j * inner_r) / (arrival * zhat[j] * (1 - z[j] * r[i, i])),
             g[i, i]: z[i],
             g[i, j]: (s[i + 1] * g[i + 1, j] + arrival * inner_g) / (arrival * (zhat[i] - z[j])),
         }

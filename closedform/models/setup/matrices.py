@@ -24,7 +24,7 @@ def write(n: Notation) -> None:
         sheet,
         repeating,
         [1 / n("zhat", i) for i in phases],
-        lambda i, j: arrival * n("zhat", j) * (1 - n("z", j) / n("zhat", i)),
+        lambda i, j: arrival * n("zhat", j) * (1 - n("z", j) * n("r", i, i)),
     )
     sheet.say(
         "Likewise for {}, the distribution of the phase on first coming down one level.", sheet.symbol("G")

@@ -28,26 +28,28 @@ def write_measures(
     (arrival, service, setup, slack), (active_power, setup_power, idle_power) = rates, prices
     m1, m2, m3 = sums.last
     sheet.say(
-        "Work is done as fast as it arrives, which fixes the mean number of active servers. Servers turn on at "
-        "the setup rate times the number that are starting, and turn off as often."
+        "Work is done as fast as it arrives, which fixes the mean number {} of active servers. With {} "
+        "servers starting, they turn on at the mean rate {}, and turn off as often.",
+        *map(sheet.symbol, ("I", "S", "nu")),
     )
     active = result("mean_active_servers", arrival / service, "E[I]")
     starting = result("mean_setup_servers", sums.starting / sums.total, "E[S]")
     result("switching_rate", setup * starting, "nu")
-    sheet.say("The power drawn is compared with that of the same servers, were the idle ones kept on.")
+    sheet.say("The mean power drawn is compared with that of the same servers, were the idle ones kept on.")
     power = result("power_cost", active_power * active + setup_power * starting, "C")
     always_on = result("always_on_power_cost", active_power * active + idle_power * (slack / service), "C_on")
     result("power_ratio", power / always_on, "C_rel")
     sheet.say(
         "The last generating function is that of the M/M/c queue times a factor due to setup. So, given that all "
-        "servers are active, the queue is the M/M/c one plus an independent term {}.",
-        sheet.symbol("Y"),
+        "servers are active, the queue {} is the M/M/c one plus an independent term {}.",
+        *map(sheet.symbol, "QY"),
     )
     extra = result("mean_queue_due_to_setup", (m2 + m3) / (m1 + m2), "E[Y]")
     result("mean_queue_all_active", arrival / slack + extra, "E[Q|I=c]")
     sheet.say(
         "A job that is not in service waits either for a starting server or behind the first c jobs. "
-        "Little's law turns the mean numbers into mean times."
+        "That gives the number of jobs {}, and Little's law the waiting time {} and the response time {}.",
+        *map(sheet.symbol, "NWT"),
     )
     waiting = (sums.starting + sums.beyond) / sums.total
     jobs = result("mean_jobs", active + waiting, "E[N]")
