@@ -16,6 +16,11 @@ _HOMES = {
     "closedform.verification.claims": ["Verdict"],
     "closedform.models.loss": ["JobModel", "PhaseType"],
     "closedform.precedence": ["Precedence", "Truncation"],
+    "closedform.study.sweep": ["sweep"],
+    "closedform.study.table": ["Sweep"],
+    "closedform.study.optimize": ["optimize"],
+    "closedform.study.costs": ["Optimum"],
+    "closedform.study.diagram": ["Diagram"],
     "closedform.export.documents": ["latex_book"],
     "closedform.export.tables": ["latex_table"],
     "numeric.errors": [

@@ -244,6 +244,16 @@ class Model:
         """The model that the bounds are about: the exact variant, where there are several."""
         return self
 
+    @property
+    def _server_count(self) -> Any:
+        """How many servers there are to pay for; None if the model does not say."""
+        return self._given.get("servers")
+
+    @property
+    def _capacity(self) -> Any:
+        """The arrival rate at which the load is 1."""
+        return getattr(self, "servers") * getattr(self, "service_rate")  # noqa: B009
+
     @cached_property
     def _levels(self) -> Levels | None:
         return levels_of(self.start, self.level, self.repeats_from)
@@ -311,13 +321,8 @@ class Model:
 
     def _chosen(self) -> dict[str, str]:
         """`_texts` without those that are at their defaults."""
-        kinds = self.parameters
-        return {
-            name: text
-            for name, text in self._texts().items()
-            if kinds[name].default in (LEFT_OUT, None)
-            or kinds[name].read(kinds[name].default) != self._given[name]
-        }
+        texts = self._texts().items()
+        return {name: text for name, text in texts if not self.parameters[name].is_default(self._given[name])}
 
     def _command_line(self) -> str:
         """MODEL and its options."""

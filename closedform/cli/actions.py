@@ -10,6 +10,7 @@ import click
 from closedform.cli.loading import model_class
 from closedform.core.findings import json_text
 from closedform.core.parameters import LEFT_OUT, Parameter, option
+from closedform.export import files
 from closedform.model import Model
 from closedform.models import REGISTRY, built_in
 from numeric.errors import InputError, ModelError
@@ -35,6 +36,7 @@ class Action:
     example: Callable[[type[Model]], str | None] = field(default=lambda model: model.example)
     repeatable: bool = False
     """Whether a model's option may be given several times. Its text is then a tuple."""
+    own_options: Callable[[type[Model]], Sequence[click.Option]] = field(default=lambda model: ())
 
 
 def parameter_option(name: str, kind: Parameter, key: str, multiple: bool = True) -> click.Option:
@@ -71,7 +73,8 @@ class ForModels(click.Group):
         if cmd_name.startswith("-"):
             return None
         model, action = model_class(cmd_name), self.action
-        own = {name for declared in action.options for name in declared.opts} | {"--help"}
+        options = [*action.own_options(model), *action.options]
+        own = {name for declared in options for name in declared.opts} | {"--help"}
         for name in model.parameters:
             if option(name) in own:
                 raise ModelError(f"the parameter {name} clashes with an option of {self.name}; rename it")
@@ -92,14 +95,28 @@ class ForModels(click.Group):
             callback=call,
             params=[
                 *(parameter_option(name, kind, keys[name]) for name, kind in model.parameters.items()),
-                *action.options,
+                *options,
             ],
             help=f"{action.help}\n\n{summary}",
             epilog=None if example is None else _example([f"{self.name} {cmd_name} {example}"]),
         )
 
 
-def print_json(model: Model, content: Mapping[str, Any], exactly: bool) -> None:
+def deliver(text: str, output: str | None) -> None:
+    if output is None:
+        click.echo(text, nl=False)
+    else:
+        files.write(output, text)
+
+
+def described(model: Model, exactly: bool) -> dict[str, Any]:
+    """The keys that begin every JSON answer."""
     given = {name: value for name, value in model._given.items() if value is not None}
-    parameters = {name: model.parameters[name].json(value, exactly) for name, value in given.items()}
-    click.echo(json_text({"model": model.name, "parameters": parameters, **content}))
+    return {
+        "model": model.name,
+        "parameters": {n: model.parameters[n].json(v, exactly) for n, v in given.items()},
+    }
+
+
+def print_json(model: Model, content: Mapping[str, Any], exactly: bool) -> None:
+    click.echo(json_text({**described(model, exactly), **content}))

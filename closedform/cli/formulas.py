@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from closedform.cli.actions import Action, output_option
+from closedform.cli.actions import Action, deliver, output_option
 from closedform.export import files
 from closedform.model import Model
 from numeric.errors import InputError
@@ -15,13 +15,6 @@ TIME_LIMIT = click.Option(
 )
 SUFFIXES = {".c": "c", ".h": "c", ".m": "matlab"}
 LANGUAGES = ["python", "mpmath", "c", "matlab"]
-
-
-def _deliver(text: str, output: str | None) -> None:
-    if output is None:
-        click.echo(text, nl=False)
-    else:
-        files.write(output, text)
 
 
 def derive(
@@ -52,7 +45,7 @@ def derive(
     if format == "pdf" and output:
         save_latex(output, text)
     else:
-        _deliver(text, output)
+        deliver(text, output)
 
 
 def codegen(
@@ -68,10 +61,10 @@ def codegen(
     suffix = "" if output is None else Path(files.check_writable(output)).suffix
     language = language or SUFFIXES.get(suffix, "python")
     function_name(name, language)
-    _deliver(kind(**texts).derive(time_limit).code(language, name), output)
+    deliver(kind(**texts).derive(time_limit).code(language, name), output)
 
 
-def _without_rates(model: type[Model]) -> str:
+def without_rates(model: type[Model]) -> str:
     words = model.example.split()
     pairs = zip(words[::2], words[1::2], strict=True)
     return " ".join(f"{flag} {value}" for flag, value in pairs if not flag.endswith("-rate"))
@@ -89,7 +82,7 @@ ACTIONS = {
             click.Option(["--formula"], metavar="NAME", help="Print this one formula, such as mean_jobs."),
             TIME_LIMIT,
         ],
-        _without_rates,
+        without_rates,
     ),
     "codegen": Action(
         "Write a function of the parameters that are left out.",
@@ -102,6 +95,6 @@ ACTIONS = {
             output_option("Write here."),
             TIME_LIMIT,
         ],
-        lambda model: f"{_without_rates(model)} --language c".strip(),
+        lambda model: f"{without_rates(model)} --language c".strip(),
     ),
 }

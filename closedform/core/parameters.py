@@ -73,6 +73,14 @@ class Parameter:
         """Raises a ValueError that completes the sentence "name = value ..."."""
         raise NotImplementedError
 
+    @property
+    def compound(self) -> bool:
+        """Whether one value may hold commas, so that a sweep cannot read its text as a list."""
+        return not isinstance(self, Rate | Count | Choice)
+
+    def is_default(self, value: Any) -> bool:
+        return self.default is not LEFT_OUT and self.default is not None and self.read(self.default) == value
+
     def text(self, value: Any) -> str:
         """The value as the command line takes it."""
         return written(value) if isinstance(value, Fraction) else str(value)

@@ -1,0 +1,138 @@
+"""The points of a sweep, from lists and ranges of parameter values."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from closedform.core.parameters import Count, ListOf, Parameter, Rate, is_symbolic, read_as, shown
+from closedform.model import Model
+from numeric.errors import InputError, LimitError, unknown
+from numeric.exact import exact
+
+MAX_POINTS = 1_000_000
+LOAD = Rate("The arrival rate as a share of what all servers can complete, in place of --arrival-rate.")
+LOAD.name = "load"
+Point = dict[str, Any]
+
+
+def kinds_of(model: type[Model]) -> dict[str, Parameter]:
+    """A model's parameters, and `load` if it can stand for the arrival rate."""
+    sized = "servers" in model.parameters or model._capacity is not Model._capacity
+    takes_load = sized and {"arrival_rate", "service_rate"} <= model.parameters.keys()
+    return ({"load": LOAD} if takes_load else {}) | model.parameters
+
+
+def _check_size(count: int) -> None:
+    if count > MAX_POINTS:
+        raise LimitError(f"the sweep has more points than the limit of {MAX_POINTS}; take larger steps")
+
+
+def _range(name: str, text: str) -> list[Any]:
+    """START:STOP or START:STOP:STEP, with STOP included; or log:START:STOP:COUNT."""
+    parts = text.split(":")
+    if len(parts) == 1:
+        return parts
+    if parts[0] == "log" and len(parts) == 4:
+        low, high = (read_as(name, Rate(), part) for part in parts[1:3])
+        _check_size(count := read_as(f"the count of {name}", Count(minimum=2), parts[3]))
+        first, last = (math.log10(end.numerator) - math.log10(end.denominator) for end in (low, high))
+        powers = (divmod(first + (last - first) * n / (count - 1), 1) for n in range(1, count - 1))
+        return [low, *(f"{10**fraction:.6g}e{int(whole)}" for whole, fraction in powers), high]
+    try:
+        start, stop, step = map(exact, parts if len(parts) == 3 else [*parts, 1])
+        steps = math.floor((stop - start) / step)
+    except (ValueError, ZeroDivisionError):
+        steps = -1
+    if steps < 0:
+        raise InputError(
+            f"{name} = {shown(text)} is not a range with any value in it; write START:STOP, START:STOP:STEP or "
+            "log:START:STOP:COUNT"
+        )
+    _check_size(steps + 1)
+    return [start + n * step for n in range(steps + 1)]
+
+
+def _is_many(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "shape", None) != ()
+
+
+def values_of(kind: Parameter, given: Any) -> list[Any]:
+    """Every value that `given` names, each checked."""
+    items = list(itertools.islice(given, MAX_POINTS + 1)) if _is_many(given) else [given]
+    _check_size(len(items))
+    if kind.compound:  # One value is itself a list, so several come as a list of lists or of texts.
+        several = _is_many(given) and all(_is_many(item) or isinstance(item, str) for item in items)
+        items = items if several else [items if _is_many(given) else given]
+    else:
+        texts = (item.split(",") if isinstance(item, str) else [item] for item in items)
+        items = [
+            x
+            for t in itertools.chain(*texts)
+            for x in (_range(kind.name, t.strip()) if isinstance(t, str) else [t])
+        ]
+    values = [kind.read(item) for item in items]
+    if not values or any(map(is_symbolic, values)):
+        raise InputError(f"{kind.name} = {shown(given)} has no number to sweep over")
+    return values
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`axes` hold the parameters that vary. Lists of equal length, such as thresholds, move together."""
+
+    model: type[Model]
+    fixed: Point
+    axes: list[list[Point]]
+
+    @classmethod
+    def of(cls, model: Model | type[Model], given: Mapping[str, Any]) -> "Grid":
+        if not (isinstance(model, Model) or (isinstance(model, type) and issubclass(model, Model))):
+            raise InputError(f"model = {shown(model)} is not a model or a model class")
+        kind, fixed = (type(model), dict(model._given)) if isinstance(model, Model) else (model, {})
+        kinds = kinds_of(kind)
+        for name in given.keys() - kinds.keys():
+            raise unknown("parameter", name, kinds)
+        if "load" in given and kinds["load"] is LOAD:
+            if "arrival_rate" in given:
+                raise InputError("load and arrival_rate are both given; give one of them")
+            fixed.pop("arrival_rate", None)
+        axes: dict[Any, list[Point]] = {}
+        for name in given:
+            values = values_of(kinds[name], given[name])
+            fixed.pop(name, None)
+            if len(values) == 1:
+                fixed[name] = values[0]
+                continue
+            axis = axes.setdefault(
+                len(values) if isinstance(kinds[name], ListOf) else name, [{} for _ in values]
+            )
+            for point, value in zip(axis, values, strict=True):
+                point[name] = value
+        _check_size(math.prod(map(len, axes.values())))
+        # The longest axis runs fastest, so that the rows of one curve stay together.
+        return cls(kind, fixed, sorted(axes.values(), key=len))
+
+    @property
+    def names(self) -> list[str]:
+        return [name for axis in self.axes for name in axis[0]]
+
+    def points(self) -> list[Point]:
+        return [
+            {name: v for part in parts for name, v in part.items()} for parts in itertools.product(*self.axes)
+        ]
+
+    def text(self, name: str, value: Any) -> str:
+        return kinds_of(self.model)[name].text(value)
+
+
+def instance(model: type[Model], values: Point) -> Model:
+    if "load" not in values or "load" in model.parameters:
+        return model(**values)
+    others = {name: value for name, value in values.items() if name != "load"}
+    capacity = model(**others)._capacity
+    if is_symbolic(capacity):
+        raise InputError("load needs the capacity: give the servers and the service rate")
+    return model(**others, arrival_rate=Fraction(values["load"]) * capacity)

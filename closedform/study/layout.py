@@ -1,0 +1,139 @@
+"""Where the states and transitions of a diagram go. Both drawings follow this one layout."""
+
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from closedform.core.parameters import option
+from closedform.core.rules import moves_from
+from closedform.core.steps import Expr, expression
+from closedform.model import Model
+from numeric.chain import Moves, State
+from numeric.errors import ClosedformError, InputError, LimitError
+
+MAX_STATES, MAX_COLUMNS = 300, 30
+STEP = 2.4
+"""The distance between neighbouring states, in cm."""
+RADIUS = 0.5
+Place = complex
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A quadratic curve from the rim of one state to that of another, and the place of its label."""
+
+    start: Place
+    control: Place
+    end: Place
+    label: Place
+    rate: Expr
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`states` has a label for each place; an empty one marks where the chain goes on."""
+
+    states: dict[Place, str]
+    arrows: list[Arrow]
+    bands: list[tuple[float, float, str]]
+    """The bottom, the top and the name of each value of a third coordinate."""
+    legend: str
+
+
+def _coordinates(state: State) -> tuple[Any, ...]:
+    return tuple(state) if isinstance(state, tuple) else (state,)
+
+
+def _extent(model: Model) -> tuple[int | None, int | None]:
+    """The position of the unbounded coordinate if there is just one, and how far to draw; None for all."""
+    with suppress(ClosedformError):
+        if not (tail := model._chain.tail):
+            return None, None
+        before, after = map(_coordinates, (tail.phases[0], tail.levels.shifted(tail.phases[0], 1)))
+        return [a != b for a, b in zip(before, after, strict=True)].index(True), max(tail.top + 1, 3)
+    return None, 4
+
+
+def _reached(model: Model, along: int | None, up_to: int | None) -> dict[State, Moves]:
+    def inside(state: State) -> bool:
+        own = _coordinates(state) if along is None else [_coordinates(state)[along]]
+        return up_to is None or all(x <= up_to for x in own if isinstance(x, int))
+
+    found: dict[State, Moves] = {}
+    waiting = deque([model.start])
+    while waiting:
+        if (state := waiting.popleft()) not in found and inside(state):
+            if len(found) == MAX_STATES:
+                raise LimitError(
+                    f"the diagram has more than {MAX_STATES} states; draw fewer with up_to (--up-to)"
+                )
+            found[state] = moves_from(model.transitions, state)
+            waiting.extend(found[state])
+    return found
+
+
+def _ranked(values: Any) -> dict[Any, int]:
+    distinct = list(dict.fromkeys(values))
+    with suppress(TypeError):
+        distinct.sort()
+    return {value: rank for rank, value in enumerate(distinct)}
+
+
+def _arrow(source: Place, target: Place, rate: Expr, bent: bool, crosses: bool) -> Arrow:
+    side = 1j * (target - source) / abs(target - source)
+    bend = 0.62 * STEP if crosses else 0.17 * STEP if bent else 0.0
+    control = (source + target) / 2 + bend * side
+    start, end = (x + RADIUS * (control - x) / abs(control - x) for x in (source, target))
+    # Slanted arrows cross at their middles, so their labels sit earlier.
+    t = 0.5 if min(abs(side.real), abs(side.imag)) < 1e-9 else 0.35
+    return Arrow(start, control, end, (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end, rate)
+
+
+def _passes_over(source: Place, target: Place, places: Any) -> bool:
+    relative = ((place - source) / (target - source) for place in places)
+    return any(0 < z.real < 1 - 1e-9 and abs(z.imag) * abs(target - source) < RADIUS for z in relative)
+
+
+def lay_out(model: Model, up_to: int | None) -> Layout:
+    for name in model.left_out:
+        if model.symbols[name].is_integer:
+            raise InputError(f"{name} is missing: the states depend on it, so give {option(name)} N")
+    size = len(_coordinates(model.start))
+    if size > 3:
+        raise InputError(f"the states have {size} coordinates, and a diagram can show three at most")
+    along, natural = _extent(model)
+    moves = _reached(model, along, natural if up_to is None else up_to)
+    states = list(dict.fromkeys([*moves, *(target for row in moves.values() for target in row)]))
+    if along is None:
+        along = max(range(size), key=lambda n: (len({_coordinates(state)[n] for state in states}), n))
+    others = [n for n in reversed(range(size)) if n != along]
+    columns = _ranked(_coordinates(state)[along] for state in states)
+    rows = _ranked(tuple(_coordinates(state)[n] for n in others) for state in states)
+    if len(columns) > MAX_COLUMNS:
+        raise LimitError(
+            f"the diagram is more than {MAX_COLUMNS} states wide; draw fewer with up_to (--up-to)"
+        )
+    places = {
+        s: STEP * complex(columns[_coordinates(s)[along]], rows[tuple(_coordinates(s)[n] for n in others)])
+        for s in states
+    }
+    arrows = [
+        _arrow(
+            places[s],
+            places[t],
+            expression(rate),
+            s in moves.get(t, ()),
+            _passes_over(places[s], places[t], places.values()),
+        )
+        for s, row in moves.items()
+        for t, rate in row.items()
+    ]
+    names = getattr(model.start, "_fields", None)
+    bands = []
+    for value in dict.fromkeys(row[0] for row in rows if size == 3):
+        heights = [STEP * rank for row, rank in rows.items() if row[0] == value]
+        name = names[others[0]] if names else f"coordinate {others[0] + 1}"
+        bands.append((min(heights) - 0.45 * STEP, max(heights) + 0.45 * STEP, f"{name} = {value}"))
+    labels = {places[s]: ",".join(map(str, _coordinates(s))) if s in moves else "" for s in states}
+    return Layout(labels, arrows, bands, f"State: {', '.join(names)}" if names else "")

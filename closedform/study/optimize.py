@@ -1,0 +1,93 @@
+"""The setting of least cost, optionally under a limit on the mean response time."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from closedform.core.parameters import Count, Parameter, read_as
+from closedform.model import Model
+from closedform.study.costs import SETTINGS, Costs, Optimum, Search
+from closedform.study.grid import Grid, instance
+from numeric.errors import InputError, UnstableError
+from numeric.progress import progress
+
+_OWN_SETTINGS: dict[str, dict[str, Parameter]] = {
+    "SetupQueue": {"max_servers": Count("The most servers to consider.", maximum=100_000, default=None)},
+    "HysteresisQueue": {
+        "servers": Count("The number of servers, if no thresholds are given.", maximum=30, default=None),
+        "max_threshold": Count(
+            "The highest threshold to consider. [default: 100]", maximum=10_000, default=None
+        ),
+    },
+}
+EXAMPLES = {
+    "SetupQueue": "--arrival-rate 8 --service-rate 1 --setup-rate 0.5 --server-price 0.3",
+    "HysteresisQueue": "--servers 3 --arrival-rate 2 --service-rate 1 --setup-rate 0.5 --active-price 5 "
+    "--max-threshold 8",
+}
+
+
+def family(model: type[Model]) -> str:
+    """The built-in class with a search of its own that `model` is, if any."""
+    return (
+        model.__name__
+        if model.__module__.startswith("closedform.") and model.__name__ in _OWN_SETTINGS
+        else ""
+    )
+
+
+def settings_of(model: type[Model]) -> dict[str, Parameter]:
+    """What `optimize` takes besides the model's parameters."""
+    settings = SETTINGS | _OWN_SETTINGS.get(family(model), {})
+    return {name: kind for name, kind in settings.items() if name not in model.parameters}
+
+
+def optimize(model: Model | type[Model], /, **given: Any) -> Optimum:
+    """Minimise the priced cost. `given` holds prices, `max_response_time`, and parameters of the model.
+
+    Parameters given as lists or ranges are searched in full. Otherwise a setup queue gets its number of
+    servers chosen, if that is left out, and a hysteresis queue its thresholds.
+    """
+    kinds = settings_of(Grid.of(model, {}).model)
+    settings = {
+        name: read_as(name, kinds[name], v) for name, v in given.items() if name in kinds and v is not None
+    }
+    grid = Grid.of(model, {name: value for name, value in given.items() if name not in kinds})
+    costs = Costs({name: settings.pop(name) for name in SETTINGS if name in settings})
+    if family(grid.model) == "HysteresisQueue" and not grid.axes:
+        from closedform.study.thresholds import best_thresholds
+
+        return best_thresholds(_without_load(grid), costs, **settings)
+    if family(grid.model) != "SetupQueue":
+        return _best_on_grid(grid, costs, settings)
+    from closedform.study.servers import best_servers, with_break_even
+
+    if "servers" in grid.fixed or grid.axes:
+        return with_break_even(_best_on_grid(grid, costs, settings), costs)
+    return with_break_even(best_servers(grid.model(**_without_load(grid)), costs, **settings), costs)  # type: ignore[arg-type]
+
+
+def _without_load(grid: Grid) -> dict[str, Any]:
+    if "load" in grid.fixed:
+        raise InputError("load cannot be used while the servers are being chosen; give arrival_rate")
+    return grid.fixed
+
+
+def _best_on_grid(grid: Grid, costs: Costs, settings: Mapping[str, Any]) -> Optimum:
+    for name in settings:
+        raise InputError(f"{name} does not apply when the settings to try are listed; leave it out")
+    if not grid.axes and not family(grid.model):
+        raise InputError(
+            "there is nothing to choose; give a parameter as a list or range, as in --servers 1:20"
+        )
+    search, points = Search(costs), grid.points()
+    with progress("optimize", len(points)) as report:
+        for done, point in enumerate(points):
+            with suppress(*[UnstableError] * (len(points) > 1)):
+                search.consider(instance(grid.model, grid.fixed | point))
+            report(done)
+    if search.best is None:
+        raise UnstableError(f"all {len(points)} settings are unstable; widen the range")
+    chosen = [name if name in grid.model.parameters else "arrival_rate" for name in grid.names]
+    reason = f"all {len(points)} settings listed were tried" if grid.axes else "only one setting was given"
+    return search.optimum(chosen, "global", reason)

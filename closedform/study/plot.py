@@ -1,0 +1,117 @@
+"""A sweep as curves, with bounds as a band."""
+
+import math
+import textwrap
+from collections import defaultdict
+from fractions import Fraction
+from typing import Any
+
+from closedform.study.pictures import literal, new_figure
+from closedform.study.points import Outcome
+from closedform.study.table import Sweep, words
+from numeric.errors import InputError, LimitError, unknown
+
+MAX_CURVES = 20
+Curve = list[tuple[float, Outcome]]
+
+
+def _number(outcome: Outcome, name: str) -> float:
+    value = outcome.values.get(name)
+    return math.nan if value is None or value.note else float(value.number)
+
+
+def _band(outcome: Outcome, measure: str, side: str) -> float:
+    """The tightest bound model on one side, whether or not it holds."""
+    keys = [
+        key for key, (own, _) in outcome.bounds.items() if own == side and key.rpartition(".")[0] == measure
+    ]
+    values = [value for key in keys if math.isfinite(value := _number(outcome, key))]
+    return (max if side == "lower" else min)(values, default=math.nan)
+
+
+def _curve(axes: Any, curve: Curve, measure: str, label: str, style: str) -> None:
+    xs, ys = [x for x, _ in curve], [_number(outcome, measure) for _, outcome in curve]
+    (line,) = axes.plot(xs, ys, style, marker="o" if len(xs) <= 25 else "", markersize=3, label=label)
+    colour = line.get_color()
+    if any(key.rpartition(".")[0] == measure for _, outcome in curve for key in outcome.bounds):
+        low, high = ([_band(outcome, measure, side) for _, outcome in curve] for side in ("lower", "upper"))
+        axes.fill_between(
+            xs, low, high, color=colour, alpha=0.2, linewidth=0, label="between the bound models"
+        )
+        for edge in (low, high):
+            axes.plot(xs, edge, color=colour, linewidth=0.5, alpha=0.6)
+    for holds, marker, text in ((False, "x", "bound VIOLATED"), (None, "+", "bound not guaranteed")):
+        marked = [
+            (x, _number(outcome, key))
+            for x, outcome in curve
+            for key, (_, verdict) in outcome.bounds.items()
+            if verdict is holds and key.rpartition(".")[0] == measure
+        ]
+        if marked:
+            axes.plot(*zip(*marked, strict=True), marker, color="crimson", label=text)
+    for status, marker in (("unstable", "v"), ("refused", "s")):
+        if missing := [x for x, outcome in curve if outcome.status == status]:
+            frame = axes.get_xaxis_transform()
+            axes.plot(
+                missing,
+                [0.98] * len(missing),
+                marker,
+                color=colour,
+                fillstyle="none",
+                transform=frame,
+                label=status,
+            )
+
+
+def _is_logarithmic(xs: list[float]) -> bool:
+    return len(xs) > 2 and xs[0] > 0 and xs[-1] >= 100 * xs[0] and xs[len(xs) // 2] < xs[-1] / 5
+
+
+def draw(sweep: Sweep, x: str | None, log_y: bool) -> Any:
+    grid = sweep._grid
+    numeric = [
+        name for axis in grid.axes for name, value in axis[0].items() if isinstance(value, int | Fraction)
+    ]
+    measures = [name for name in sweep._measures if not any(name in o.bounds for _, o in sweep._rows)]
+    if not numeric or not measures:
+        raise InputError("a plot needs a numeric parameter with several values, and a point that is stable")
+    if (x := x or numeric[-1]) not in numeric:
+        raise unknown("swept parameter", x, numeric)
+    curves: dict[str, Curve] = defaultdict(list)
+    for point, outcome in sorted(sweep._rows, key=lambda row: row[0][x]):
+        label = "; ".join(
+            f"{words(name)} {grid.text(name, value)}" for name, value in point.items() if name != x
+        )
+        curves[literal(label)].append((float(point[x]), outcome))
+    if len(curves) > MAX_CURVES:
+        raise LimitError(
+            f"the plot would have {len(curves)} curves, past the limit of {MAX_CURVES}; write a table"
+        )
+    columns = min(3, math.ceil(math.sqrt(len(measures))))
+    rows = math.ceil(len(measures) / columns)
+    figure = new_figure(7 if columns == 1 else 4.5 * columns, 4.6 if rows == 1 else 3.2 * rows)
+    xs, entries = sorted({place for curve in curves.values() for place, _ in curve}), {}
+    for number, measure in enumerate(measures, 1):
+        axes = figure.add_subplot(rows, columns, number)
+        for count, (label, curve) in enumerate(curves.items()):
+            _curve(
+                axes, curve, measure, label or "exact" * bool(curve[0][1].bounds), "-" if count < 10 else "--"
+            )
+        axes.set(
+            xlabel=literal(words(x)), ylabel=literal(words(measure)), yscale="log" if log_y else "linear"
+        )
+        if _is_logarithmic(xs):
+            axes.set_xscale("log")
+        elif isinstance(sweep._rows[0][0][x], int):
+            axes.locator_params(axis="x", integer=True)
+        axes.grid(alpha=0.3)
+        handles, labels = axes.get_legend_handles_labels()
+        entries = dict(zip(labels, handles, strict=True)) | entries
+    heading = [grid.model.title, sweep._setting(), *sweep._remarks()]
+    figure.suptitle(literal("\n".join(textwrap.fill(line, 90) for line in heading if line)), fontsize=10)
+    if entries:
+        across = max(1, min(len(entries), 90 // (max(map(len, entries)) + 6)))
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=across, fontsize=9, frameon=False
+        )
+    return figure

@@ -1,0 +1,85 @@
+"""Solves the points of a sweep one by one. This is the work that an executor is given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from closedform.core.values import Value
+from closedform.model import Model
+from closedform.study.grid import Point, instance
+from numeric.errors import ClosedformError, ModelError, UnknownNameError, UnstableError, unknown
+
+
+@dataclass(frozen=True)
+class Job:
+    """`measures` is empty for all of them. `bounds` names bound models, or is True for all."""
+
+    model: type[Model]
+    fixed: Point
+    measures: tuple[str, ...]
+    bounds: bool | tuple[str, ...]
+    digits: int | None
+
+
+@dataclass
+class Outcome:
+    """`status` is ok, unstable or refused. Bounds are keyed `measure.name`, with their side and verdict."""
+
+    status: str = "ok"
+    values: dict[str, Value] = field(default_factory=dict)
+    bounds: dict[str, tuple[str, bool | None]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def refusal(error: ClosedformError) -> Outcome:
+    return Outcome("unstable" if isinstance(error, UnstableError) else "refused", notes=[str(error)])
+
+
+def chosen(job: Job, values: dict[str, Value]) -> dict[str, Value]:
+    for name in job.measures:
+        if name not in values:
+            raise unknown("measure", name, values)
+    return {name: values[name] for name in job.measures or values}
+
+
+def _with_bounds(job: Job, model: Model) -> Outcome:
+    found = model.bounds(job.digits)
+    names = dict.fromkeys(bound.name for bound in found.bounds)
+    for name in set(job.bounds if isinstance(job.bounds, tuple) else ()) - names.keys():
+        raise unknown("bound", name, names)
+    measures = (
+        chosen(job, found._exact)
+        if job.measures
+        else {b.measure: found._exact[b.measure] for b in found.bounds}
+    )
+    outcome = Outcome()
+    for measure, value in measures.items():
+        outcome.values[measure] = value
+        for bound in found.bounds:
+            if bound.measure == measure and (job.bounds is True or bound.name in job.bounds):  # type: ignore[operator]
+                outcome.values[f"{measure}.{bound.name}"] = bound._value
+                outcome.bounds[f"{measure}.{bound.name}"] = bound.side, bound.holds
+                if not bound.holds:
+                    outcome.notes.append(f"{measure}.{bound.name} {bound.verdict}")
+    return outcome
+
+
+def solve_point(job: Job, point: Point) -> Outcome:
+    """A fault of this point marks it. A fault of the request, or of the model's rules, is raised."""
+    try:
+        model = instance(job.model, job.fixed | point)
+        outcome = (
+            _with_bounds(job, model)
+            if job.bounds
+            else Outcome(values=chosen(job, model.solve(job.digits)._values))
+        )
+    except (UnknownNameError, ModelError):
+        raise
+    except ClosedformError as error:
+        return refusal(error)
+    outcome.notes += [f"{name} {value.note}" for name, value in outcome.values.items() if value.note]
+    outcome.notes += [model._caveat] * bool(model._caveat and not job.bounds)
+    return outcome
+
+
+def solve_points(job: Job, points: Sequence[Point]) -> list[Outcome]:
+    return [solve_point(job, point) for point in points]

@@ -1,0 +1,101 @@
+"""A model's measures or bounds over a grid of parameters."""
+
+import warnings
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import as_completed
+from contextlib import closing, suppress
+from typing import Any
+
+from closedform.core.parameters import read_digits, shown
+from closedform.model import Model
+from closedform.study.grid import Grid, Point, instance
+from closedform.study.points import Job, Outcome, solve_point, solve_points
+from closedform.study.table import Sweep
+from closedform.study.vectorised import by_code
+from numeric.errors import ClosedformError, InputError
+from numeric.progress import progress
+
+CHUNKS = 200
+
+
+def _names(given: str | Iterable[str]) -> tuple[str, ...]:
+    texts = [given] if isinstance(given, str) else given
+    return tuple(dict.fromkeys(name.strip() for text in texts for name in str(text).split(",")))
+
+
+def sweep(
+    model: Model | type[Model],
+    /,
+    measures: str | Iterable[str] = (),
+    bounds: bool | str | Iterable[str] = False,
+    digits: int | None = None,
+    executor: Any = None,
+    **parameters: Any,
+) -> Sweep:
+    """Solve `model` at every combination of the `parameters`, each a value, a list, or a range as text.
+
+    `bounds` adds all bound models, or those named. `executor` is any `concurrent.futures` executor or a Dask
+    client. A point that is unstable or invalid is marked. After Ctrl-C the finished rows are returned.
+    """
+    found = sweep_grid(Grid.of(model, parameters), measures, bounds, digits, executor)
+    if found.interrupted:
+        warnings.warn(f"the sweep was interrupted after {len(found)} points", stacklevel=2)
+    return found
+
+
+def sweep_grid(grid: Grid, measures: Any, bounds: Any, digits: Any, executor: Any) -> Sweep:
+    executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor = {shown(executor)} is not a concurrent.futures executor or a Dask client"
+        )
+    if bounds and grid.model._bound_models is Model._bound_models:
+        raise InputError(f"{grid.model.name} has no bound models; sweep it without bounds")
+    digits = None if digits is None else read_digits(digits)
+    bounds = bounds if isinstance(bounds, bool) else _names(bounds or ())
+    job, points = Job(grid.model, grid.fixed, _names(measures or ()), bounds, digits), grid.points()
+    _require_numbers(job, points)
+    done: dict[int, Outcome] = {}
+    with (
+        suppress(KeyboardInterrupt),
+        progress("sweep", len(points)) as report,
+        closing(_outcomes(job, points, executor)) as outcomes,
+    ):
+        for place, outcome in outcomes:
+            done[place] = outcome
+            report(len(done))
+    if len(done) == len(points) and all(outcome.status == "refused" for outcome in done.values()):
+        raise InputError(done[0].notes[0])
+    return Sweep(
+        grid, [(points[place], done[place]) for place in sorted(done)], len(done) < len(points), digits
+    )
+
+
+def _require_numbers(job: Job, points: Sequence[Point]) -> None:
+    for point in points[:10]:
+        with suppress(ClosedformError):
+            model = instance(job.model, job.fixed | point)
+            break
+    else:
+        return
+    model._require_numbers("sweep")
+
+
+def _outcomes(job: Job, points: Sequence[Point], executor: Any) -> Generator[tuple[int, Outcome], None, None]:
+    waiting = dict(enumerate(points))
+    for place, outcome in by_code(job, points):
+        del waiting[place]
+        yield place, outcome
+    if executor is None:
+        yield from ((place, solve_point(job, point)) for place, point in waiting.items())
+        return
+    places, size = list(waiting), min(len(waiting) // CHUNKS + 1, 100)
+    futures = {}
+    try:
+        for chunk in (places[first : first + size] for first in range(0, len(places), size)):
+            futures[executor.submit(solve_points, job, [waiting[place] for place in chunk])] = chunk
+        for future in as_completed(futures):
+            yield from zip(futures[future], future.result(), strict=True)
+    finally:
+        for future in futures:
+            future.cancel()

@@ -1,0 +1,80 @@
+"""Many points that differ only in their rates, by generated NumPy code.
+
+A point is taken from the code only where that is as accurate as `solve`. The others are left to the caller.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from closedform.core.parameters import Rate
+from closedform.core.values import from_float
+from closedform.model import Model
+from closedform.study.grid import Point, instance
+from closedform.study.points import Job, Outcome, refusal
+from numeric.errors import ClosedformError
+
+WORTHWHILE = 1000
+"""From about this many points, deriving and generating costs less than it saves."""
+TIME_LIMIT = 3
+TOLERANCE = 3e-13
+NUDGE = 2.0**-30
+
+
+def by_code(job: Job, points: Sequence[Point]) -> Iterator[tuple[int, Outcome]]:
+    """(place, outcome) for the points that the code settles."""
+    if job.bounds or job.digits or len(points) < WORTHWHILE:
+        return
+    rates = [
+        name
+        for name in points[0]
+        if name not in job.model.parameters or type(job.model.parameters[name]) is Rate
+    ]
+    groups = defaultdict(list)
+    for place, point in enumerate(points):
+        groups[tuple(value for name, value in point.items() if name not in rates)].append(place)
+    for places in groups.values():
+        if len(places) < WORTHWHILE:
+            continue
+        models = {}
+        for place in places:
+            try:
+                models[place] = instance(job.model, job.fixed | points[place])
+            except ClosedformError as error:
+                yield place, refusal(error)
+        # A model with no formulas, or with too long ones, is solved point by point.
+        with suppress(ClosedformError):
+            symbolic = [name if name in job.model.parameters else "arrival_rate" for name in rates]
+            yield from _evaluated(job, models, symbolic + ["arrival_rate"] * ("load" in job.fixed))
+
+
+def _evaluated(job: Job, models: dict[int, Model], rates: list[str]) -> Iterator[tuple[int, Outcome]]:
+    import numpy as np
+
+    if not models:
+        return
+    first = next(iter(models.values()))
+    general = first.replace(**dict.fromkeys(rates))
+    derivation = general.derive(TIME_LIMIT)
+    wanted = job.measures or list(first.solve())
+    if derivation.model != general or general._caveat or not set(wanted) <= set(derivation.measures):
+        return
+    namespace: dict[str, Any] = {}
+    exec(derivation._code("python", "evaluate", TOLERANCE), namespace)
+    rows = [derivation.measures.index(name) for name in wanted]
+
+    def at(arguments: Any) -> Any:
+        return np.array(namespace["evaluate"](*arguments))[rows]
+
+    given = [[model._given[name] for model in models.values()] for name in general.left_out]
+    arguments = np.array([[float(x) if 1e-300 < x < 1e300 else np.nan for x in column] for column in given])
+    values = at(arguments)
+    # The code sees each rate rounded to a double, which matters close to instability.
+    with np.errstate(all="ignore"):
+        nudged = (arguments * (1 + NUDGE * unit[:, None]) for unit in np.eye(len(arguments)))
+        error = sum(abs(at(moved) / values - 1) for moved in nudged) / NUDGE * 2.0**-53
+        trusted = np.all(error < TOLERANCE, axis=0)
+    for place, good, row in zip(models, trusted, values.T.tolist(), strict=True):
+        if good:
+            yield place, Outcome(values=dict(zip(wanted, map(from_float, row), strict=True)))
