@@ -13,7 +13,7 @@ from numeric.errors import InputError, LimitError, unknown
 from numeric.exact import exact, written
 
 MAX_PHASES = 50
-MAX_STATES = 3000
+MAX_STATES = 2000
 FORMS = {
     "erlang": "erlang:PHASES",
     "hyperexponential": "hyperexponential:PROBABILITIES:RATES",

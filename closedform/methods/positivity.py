@@ -25,7 +25,7 @@ def nonnegative(value: Expr, at_least: Mapping[Expr, tuple[int, Expr]] | None = 
     """A proof that `value` ≥ 0 wherever its symbols are positive; or None, which proves nothing.
 
     `at_least` maps a symbol to (b, δ): it then ranges over b + δ, with δ ≥ 0. If minus signs remain, top and
-    bottom are multiplied by powers of 1 + the sum of the symbols, which often removes them.
+    bottom are multiplied by powers of 1 + the sum of their symbols, which often removes them.
     """
     value, shifts = expression(value), at_least or {}
     moved = {symbol: least + excess for symbol, (least, excess) in shifts.items()}
@@ -42,7 +42,10 @@ def nonnegative(value: Expr, at_least: Mapping[Expr, tuple[int, Expr]] | None = 
     excesses = {excess for _, excess in shifts.values()}
     if bottom.subs({n: 0 for n, symbol in enumerate(ring.symbols) if symbol in excesses}).is_zero():
         return None  # It has a pole where δ = 0.
-    multiplier = sum((ring.fraction(symbol)[0] for symbol in ring.symbols if symbol not in moved), ring.one)
+    degrees = (bottom if _plain(top) else top).degrees()
+    multiplier = sum(
+        (x for x, degree in zip(ring.context.gens(), degrees, strict=True) if degree > 0), ring.one
+    )
     for _ in range(MAX_MULTIPLIERS + 1):
         if _plain(top) and _plain(bottom):
             return Certificate(ring.factored(top), ring.factored(bottom), len(top))

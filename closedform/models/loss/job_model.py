@@ -49,7 +49,7 @@ class JobModel(Model):
             "Solve the model and its bound models again with phase-type service.",
             lambda model, **options: model.insensitivity(**options),
             "--service erlang:3",
-            {"service": Service(f"One of {', '.join(FORMS.values())}. Lists take commas."), "digits": DIGITS},
+            {"service": Service(f"{' or '.join(FORMS.values())}; lists take commas."), "digits": DIGITS},
         ),
     }
 

@@ -42,9 +42,9 @@ def _recursion(sheet: Sheet, model: "Overflow", load: Expr, speedup: Expr) -> Ex
     )
     odds = sheet.iterate("r", 0, lambda before, k: k * (1 + before) / load, c)
     sheet.say(
-        "With exponential service those jobs form a renewal process. For k regular servers, let {} be the "
-        "odds that one of j busy overflow servers finishes before the next job overflows.",
-        sheet.symbol("g^(j)_k"),
+        "With exponential service those jobs form a renewal process. For {} regular servers, let {} be the "
+        "odds that one of {} busy overflow servers finishes before the next job overflows.",
+        *map(sheet.symbol, ("k", "g^(j)_k", "j")),
     )
 
     def finishing(j: int) -> Expr:

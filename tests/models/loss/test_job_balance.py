@@ -3,8 +3,18 @@ from fractions import Fraction
 import pytest
 import sympy
 
-from closedform import Count, InputError, LimitError, ModelError, Rate
-from closedform.models.loss import ErlangLoss, Grading, JobModel, Overflow, PhaseType
+from closedform import (
+    Count,
+    ErlangLoss,
+    Grading,
+    InputError,
+    JobModel,
+    LimitError,
+    ModelError,
+    Overflow,
+    PhaseType,
+    Rate,
+)
 
 rho, f = sympy.symbols("rho f", positive=True)
 BURSTY = PhaseType.hyperexponential([0.9, 0.1], [3, "1/7"])

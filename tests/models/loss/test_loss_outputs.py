@@ -1,0 +1,61 @@
+import json
+
+import pytest
+
+from closedform import ErlangDelay, ErlangLoss, Grading, Overflow
+from tests.support.generated import LANGUAGES, run_code
+from tests.support.tools import assert_typesets
+
+
+def assert_code_is_right(model, language, points):
+    derivation = model.derive()
+    for point, found in zip(points, run_code(derivation, language, points), strict=True):
+        expected = model.replace(**dict(zip(derivation.symbols, point, strict=True))).solve()
+        assert found == pytest.approx(expected.measures, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("servers", [21, 200])
+def test_generated_c_for_erlang_b_is_right_where_factorials_overflow(servers):
+    points = [(load * servers, 2) for load in (0.05, 1, 1.9, 2, 7, 1e12)]
+    assert_code_is_right(ErlangLoss(servers=servers), "c", points)
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize(
+    ("model", "points"),
+    [
+        (ErlangLoss(), [(0.5, 1, 1), (320, 2, 171), (2000, 1, 1900)]),
+        (ErlangDelay(), [(0.5, 1, 1), (96, 1, 100)]),
+        (Grading(), [(1, 2), (1e6, 1e-3)]),
+        (Overflow(servers=5, overflow_servers=2), [(6, 1, 2), (1e-3, 1, 0.5), (1e20, 1, 3)]),
+    ],
+    ids=["loss", "delay", "grading", "overflow"],
+)
+def test_generated_code_agrees_with_solve(model, points, language):
+    assert_code_is_right(model, language, points)
+
+
+@pytest.mark.parametrize("variant", ["lower", "upper"])
+def test_a_bound_model_generates_code_of_its_own(variant):
+    assert_code_is_right(Overflow(servers=3, overflow_servers=2, variant=variant), "python", [(6, 1, 2)])
+
+
+def test_the_longest_printed_certificate_fits_the_page():
+    assert_typesets(Overflow(servers=5, overflow_servers=2).derive().latex(document=True))
+
+
+def test_each_command_answers_in_json(cli):
+    def answer(line):
+        status, out, _ = cli(f"{line} --json")
+        assert status == 0
+        return json.loads(out)
+
+    assert (
+        answer("fewest-servers erlang-loss --arrival-rate 8.1 --service-rate 1 --target 0.01")["servers"]
+        == 15
+    )
+    most = answer("most-load erlang-delay --servers 1 --service-rate 4 --target 0.25 --digits 3")
+    assert (most["load"], most["arrival_rate"]) == ("0.250", "1.00")
+    assert answer("balance grading")["state"] == [0, 1]
+    study = answer("insensitivity grading --arrival-rate 1 --service-rate 1 --service erlang:2")
+    assert [row["moved"] for row in study["comparisons"]] == [True, False, False] * 2
