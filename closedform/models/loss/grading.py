@@ -1,7 +1,7 @@
 """The smallest asymmetric grading, and its two job-local-balance bound models."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from closedform.core.parameters import Rate
 from closedform.methods.jobs import JobTransition
@@ -87,6 +87,14 @@ class Grading(BoundedLoss):
         if isinstance(state, Counts):
             return {"loss_probability_1": state.stream_1 == 2, "loss_probability_2": state.stream_2 == 1}
         return {"loss_probability_1": all(state), "loss_probability_2": state.second > 0}
+
+    @property
+    def _server_count(self) -> int:
+        return 2
+
+    @property
+    def _capacity(self) -> Any:
+        return self.service_rate  # Two streams share two servers.
 
     def _derive(self, sheet: "Sheet") -> None:
         from closedform.models.loss.grading_derivation import derive

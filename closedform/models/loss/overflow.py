@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from closedform.core.parameters import Count, Rate
 from closedform.methods.jobs import JobTransition
@@ -73,6 +73,14 @@ class Overflow(BoundedLoss):
 
     def rewards(self, state: Busy) -> dict[str, bool]:
         return {"loss_probability": state == (self.servers, self.overflow_servers)}
+
+    @property
+    def _server_count(self) -> int:
+        return int(self.servers + self.overflow_servers)
+
+    @property
+    def _capacity(self) -> Any:
+        return (self.servers + self.overflow_servers * self.speedup) * self.service_rate
 
     def _size(self) -> int:
         return int((self.servers + 1) * (self.overflow_servers + 1))

@@ -132,3 +132,9 @@ def test_a_system_too_large_to_derive_is_still_verified_in_numbers():
         model.derive()
     report = model.verify()
     assert report.passed and "proofs" in report.notes[0]
+
+
+def test_capacity_is_what_a_saturated_system_carries():
+    model = overflow(3, 2, "1e30", 4)
+    carried = model.arrival_rate * (1 - model.solve(exact=True).loss_probability)
+    assert (model._capacity, model._server_count) == (pytest.approx(float(carried)), 5)
