@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import sympy
+
 from closedform.core.parameters import read_digits, shown
 from closedform.core.steps import Expr, Formula, Sheet, expression
 from closedform.core.values import FLOAT_DIGITS, Value, from_ball
@@ -28,7 +30,7 @@ FORMATS = {".tex": "latex", ".pdf": "pdf", ".md": "markdown"}
 class Derivation(Mapping[str, Any]):
     """Named formulas in the order of their derivation. Measures go by their names, such as `mean_jobs`."""
 
-    __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __init__(self, model: "Model", sheet: Sheet) -> None:
         self.model, self._sheet = model, sheet
@@ -64,8 +66,10 @@ class Derivation(Mapping[str, Any]):
         return dict(self._sheet.arguments)
 
     def definition(self, name: str) -> Expr:
-        """The right side as printed, in terms of the named quantities before it."""
+        """The right side as printed, in terms of the named quantities before it. An inequality comes whole."""
         formula = self._formula(name)
+        if formula.relation != "=":
+            return sympy.Rel(formula.left, formula.right, formula.relation)
         return (
             self._sheet.definitions.get(self._sheet.symbol(name), formula.right)
             if formula.left == 0

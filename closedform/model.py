@@ -73,10 +73,11 @@ class Model:
         for name in values.keys() - self.parameters.keys():
             raise unknown("parameter", name, self.parameters)
         for name, kind in self.parameters.items():
-            value = kind.default if values.get(name) is None else values[name]
-            if value is not LEFT_OUT:
-                value = None if value is None else kind.read(value)
+            if values.get(name) is not None:
+                value = kind.read(values[name])
                 (self._own_symbols if is_symbolic(value) else self._given)[name] = value
+            elif kind.default is not LEFT_OUT:
+                self._given[name] = kind.preset
             elif not kind.assumptions:
                 raise InputError(
                     f"{name} is missing: give {option(name)} {kind.metavar}, or {name}= in Python"
@@ -103,7 +104,7 @@ class Model:
     def jobs(self, state: State) -> int:
         """The number of jobs in a state: by default the coordinate called `jobs`, or else the level."""
         if isinstance(state, int) or hasattr(state, "jobs"):
-            return int(getattr(state, "jobs", state))
+            return state if isinstance(state, int) else int(state.jobs)
         if not (levels := self._levels or (self._chain.tail and self._chain.tail.levels)):
             raise ModelError(f"{self.name} does not say how many jobs a state holds; define jobs(state)")
         return levels.of(state)
@@ -138,7 +139,7 @@ class Model:
         return found
 
     def solve(self, digits: int | None = None, certify: bool = False, exact: bool = False) -> Solution:
-        """The measures in float64, or to `digits` right digits, or as exact fractions where they are rational.
+        """The measures in float64, to `digits` right digits, or as exact fractions where they are rational.
 
         With `certify`, `Solution.enclosures` holds a proven interval for each.
         """
@@ -150,7 +151,7 @@ class Model:
         return Solution(self, digits, certify, exact)
 
     def derive(self, time_limit: float | None = None) -> "Derivation":
-        """The formulas, in order, each with its reason. Open-ended algebra stops after `time_limit` seconds."""
+        """The formulas, in order, each with its reason. Long algebra stops after `time_limit` seconds."""
         from closedform.core.steps import TIME_LIMIT, Sheet
         from closedform.derivation import Derivation, list_values
 
@@ -224,7 +225,7 @@ class Model:
         derive_measures(sheet, self._chain, self._exact_rewards, self._checked_measures)
 
     def _checks(self, digits: int, reference: Mapping[str, Number]) -> Iterator["Check"]:
-        """Invariants at one numeric point, given its reference measures as balls. See verification/compare.py."""
+        """Invariants at one numeric point, given its reference measures as balls."""
         return iter(())
 
     def _proofs(self) -> Iterator["Check"]:
@@ -322,7 +323,7 @@ class Model:
     def _chosen(self) -> dict[str, str]:
         """`_texts` without those that are at their defaults."""
         texts = self._texts().items()
-        return {name: text for name, text in texts if not self.parameters[name].is_default(self._given[name])}
+        return {name: text for name, text in texts if self._given[name] != self.parameters[name].preset}
 
     def _command_line(self) -> str:
         """MODEL and its options."""

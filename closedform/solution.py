@@ -102,7 +102,7 @@ class Solution(Mapping[str, Any]):
         state = self.model._read_state(state)
         return self._ask(lambda distribution: distribution.state(state))
 
-    def _of_jobs(self, part: str, jobs: int) -> Value:
+    def _of_jobs(self, part: str, jobs: int | str) -> Value:
         jobs = read_as("jobs", Count(minimum=0, maximum=MAX_JOBS), jobs)
         return self._ask(lambda distribution: getattr(distribution, part)(jobs))
 

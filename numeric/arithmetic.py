@@ -37,9 +37,13 @@ class Floats(Arithmetic):
     dtype = float
 
     def number(self, value: Fraction | int) -> float:
-        if value and not 1e-100 < abs(value) < 1e100:
+        try:
+            number = value.numerator / value.denominator
+        except OverflowError:
+            raise NeedsBalls from None
+        if not 1e-100 < abs(number) < 1e100 and value:
             raise NeedsBalls
-        return float(value)
+        return number
 
     def sqrt(self, value: float) -> float:
         return math.sqrt(value)

@@ -3,10 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
-from numeric.arithmetic import Number
 from numeric.errors import LimitError, ModelError
+
+if TYPE_CHECKING:
+    from numeric.arithmetic import Number
 
 State = Any
 Moves = dict[State, Any]
@@ -22,16 +24,16 @@ LOOKAHEAD = 20
 class Distribution(Protocol):
     """A stationary distribution in one arithmetic. N is the number of jobs."""
 
-    def state(self, state: State) -> Number:
+    def state(self, state: State) -> "Number":
         """The probability of a state; zero if it is never visited."""
 
-    def mass(self, jobs: int) -> Number:
+    def mass(self, jobs: int) -> "Number":
         """P(N = jobs)."""
 
-    def head(self, jobs: int) -> Number:
+    def head(self, jobs: int) -> "Number":
         """P(N ≤ jobs)."""
 
-    def tail(self, jobs: int) -> Number:
+    def tail(self, jobs: int) -> "Number":
         """P(N > jobs), not found as 1 − P(N ≤ jobs)."""
 
 

@@ -14,7 +14,9 @@ class Compiled:
     of the process, so many small solves come to use it too. Both give the same bits: there is no fast-math.
     """
 
-    def __init__(self, kernel: Callable[..., Any], helpers: Iterable[Callable[..., Any]], worthwhile: int) -> None:
+    def __init__(
+        self, kernel: Callable[..., Any], helpers: Iterable[Callable[..., Any]], worthwhile: int
+    ) -> None:
         self.kernel, self.helpers, self.worthwhile = kernel, helpers, worthwhile
         self.spent = 0
         self.twin: Callable[..., Any] | None = None

@@ -26,7 +26,7 @@ def in_range() -> Iterator[None]:
 
 def dense(block: Block, arithmetic: Arithmetic) -> np.ndarray:
     """A sparse block of exact rates as an array."""
-    matrix = np.full((len(block), len(block)), arithmetic.number(0), dtype=arithmetic.dtype)
+    matrix: np.ndarray = np.full((len(block), len(block)), arithmetic.number(0), dtype=arithmetic.dtype)
     for row, entries in enumerate(block):
         for column, rate in entries.items():
             matrix[row, column] = arithmetic.number(rate)
@@ -54,7 +54,7 @@ def _eliminate(rates: np.ndarray, exits: np.ndarray, last: int) -> np.ndarray:
 def stationary(rates: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
     """The stationary distribution of a chain in which every state can reach the first."""
     work = rates.copy()
-    weights = np.full(len(work), arithmetic.number(0), dtype=arithmetic.dtype)
+    weights: np.ndarray = np.full(len(work), arithmetic.number(0), dtype=arithmetic.dtype)
     _eliminate(work, weights.copy(), 1)
     weights[0] = arithmetic.number(1)
     for k in range(1, len(work)):

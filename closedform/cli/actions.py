@@ -9,7 +9,7 @@ import click
 
 from closedform.cli.loading import model_class
 from closedform.core.findings import json_text
-from closedform.core.parameters import LEFT_OUT, Parameter, option
+from closedform.core.parameters import Parameter, option
 from closedform.export import files
 from closedform.model import Model
 from closedform.models import REGISTRY, built_in
@@ -40,9 +40,7 @@ class Action:
 
 
 def parameter_option(name: str, kind: Parameter, key: str, multiple: bool = True) -> click.Option:
-    default = (
-        "" if kind.default in (LEFT_OUT, None, ()) else f" [default: {kind.text(kind.read(kind.default))}]"
-    )
+    default = "" if kind.preset in (None, ()) else f" [default: {kind.text(kind.preset)}]"
     return click.Option(
         [option(name), key], metavar=kind.metavar, help=kind.help + default, multiple=multiple
     )

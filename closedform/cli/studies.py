@@ -20,8 +20,8 @@ from closedform.study.grid import LOAD, Grid, kinds_of
 from numeric.errors import InputError, require
 
 RANGES = (
-    "A parameter takes a list (1,2,5) or a range (START:STOP, START:STOP:STEP or log:START:STOP:COUNT). For one "
-    "that is itself a list, repeat the option; those repeated equally often move together."
+    "A parameter takes a list (1,2,5) or a range (START:STOP, START:STOP:STEP or log:START:STOP:COUNT). For "
+    "one that is itself a list, repeat the option; those repeated equally often move together."
 )
 
 

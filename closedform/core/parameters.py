@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from numeric.errors import InputError, LimitError, unknown
@@ -78,8 +79,10 @@ class Parameter:
         """Whether one value may hold commas, so that a sweep cannot read its text as a list."""
         return not isinstance(self, Rate | Count | Choice)
 
-    def is_default(self, value: Any) -> bool:
-        return self.default is not LEFT_OUT and self.default is not None and self.read(self.default) == value
+    @cached_property
+    def preset(self) -> Any:
+        """The default as an exact value; None if it is None or there is none."""
+        return None if self.default is None or self.default is LEFT_OUT else self.read(self.default)
 
     def text(self, value: Any) -> str:
         """The value as the command line takes it."""
@@ -99,9 +102,9 @@ class Rate(Parameter):
     assumptions: Mapping[str, bool] = {"positive": True}
 
     def convert(self, value: Any) -> Exact:
-        if (number := exact(value)) <= 0:
+        if (number := value if type(value) is Exact else Exact(exact(value))).numerator <= 0:
             raise ValueError("is not positive; give a number above 0")
-        return Exact(number)
+        return number
 
 
 class Amount(Rate):

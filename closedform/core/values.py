@@ -16,7 +16,7 @@ FLOAT_DIGITS = 15
 Key = TypeVar("Key")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Value:
     """One result. `text` has only digits that are right, and is right even where `number` cannot be."""
 

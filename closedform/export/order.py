@@ -32,6 +32,7 @@ def _rank(base: Expr) -> tuple[Any, ...]:
     return (8 if isinstance(base, sympy.Sum | sympy.Product) else 7, str(base).swapcase())
 
 
+@lru_cache(maxsize=1 << 16)
 def _factor_key(factor: Expr) -> tuple[Any, ...]:
     base, exponent = factor.as_base_exp() if factor.is_Pow else (factor, sympy.S.One)
     if not exponent.is_Integer:

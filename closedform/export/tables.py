@@ -12,7 +12,7 @@ _NUMBER = re.compile(r"(-?\d+\.?\d*)(?:e([+-]?\d+))?")
 
 
 def latex_cell(cell: Any) -> str:
-    """A SymPy expression as mathematics; a number with a true minus sign and power of ten; the rest as text."""
+    """SymPy as mathematics; a number with a true minus sign and power of ten; the rest as text."""
     if hasattr(cell, "free_symbols"):
         from closedform.export.mathematics import inline
 
@@ -25,7 +25,7 @@ def latex_cell(cell: Any) -> str:
 
 
 def latex_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], caption: str = "") -> str:
-    """A centred table that shrinks to the line if it must, and goes on over pages. Needs booktabs and graphicx.
+    """A table that shrinks to the line if it must, and goes on over pages. Needs booktabs and graphicx.
 
     Cells are text (which is escaped), numbers, or SymPy expressions.
     """
@@ -35,10 +35,12 @@ def latex_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], caption: s
     numeric = [
         sum(bool(_NUMBER.match(str(row[n]))) for row in body) * 2 > len(body) for n in range(len(header))
     ]
+    tall = any(r"\frac" in latex_cell(cell) for row in body for cell in row)
     lines = []
     for first in range(0, max(len(body), 1), PAGE_ROWS):
         title = latex_text(caption + " (continued)" * bool(first))
         lines += [r"\begin{center}", r"\begin{minipage}{\linewidth}\centering"]
+        lines += [r"\renewcommand{\arraystretch}{1.4}"] * tall
         lines += [rf"{{\small {title}\par}}\smallskip"] * bool(caption)
         lines += [r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"]
         lines += [rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}", r"\toprule"]

@@ -115,7 +115,7 @@ class Field(Evaluator, Arithmetic):
         if isinstance(e, sympy.Piecewise):  # Branches that differ only in how they round are one value.
             first, *others = (self.value(branch) for branch, _ in e.args)
             if all((first - other).top.is_zero() for other in others):
-                return first  # type: ignore[no-any-return]
+                return first
         self.meanings[self._free] = e
         self._free += 1
         return self._polynomial(self.context.gen(self._free - 1))

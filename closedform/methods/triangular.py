@@ -34,7 +34,7 @@ def tail_level(tail: Tail) -> Level:
 
 
 def boundary_levels(chain: Chain) -> list[tuple[list[State], Level]]:
-    """The states and blocks of each level, from the lowest to the tail's top. Levels change by one at most."""
+    """The states and blocks of each level, up to the tail's top. Levels change by one at most."""
     tail = chain.tail
     assert tail
     states: dict[int, list[State]] = {}
@@ -54,7 +54,7 @@ def boundary_levels(chain: Chain) -> list[tuple[list[State], Level]]:
 
 
 def gap_forms(arrival: Expr, drift: Expr, starting: Expr, root: Expr) -> tuple[Expr, Expr]:
-    """The positive root of λγ² − drift·γ − starting without cancellation: for drift ≥ 0, and for drift < 0."""
+    """The positive root of λγ² − drift·γ − starting, free of cancellation: for drift ≥ 0, and for < 0."""
     size = sympy.Abs(drift) + root
     return size / arrival / 2, 2 * (starting / size)
 

@@ -42,19 +42,17 @@ class Diagram:
             r"\begin{tikzpicture}[>=latex, font=\small]",
         ]
         for bottom, top, name in layout.bands:
-            lines.append(
-                rf"\fill[black!6] {_at(complex(-0.4 * STEP, bottom))} rectangle {_at(complex(self._right, top))};"
-            )
-            lines.append(
-                rf"\node[rotate=90] at {_at(complex(-0.5 * STEP, (bottom + top) / 2))} {{{latex_text(name)}}};"
-            )
+            corners = _at(complex(-0.4 * STEP, bottom)), _at(complex(self._right, top))
+            side = _at(complex(-0.5 * STEP, (bottom + top) / 2))
+            lines.append(rf"\fill[black!6] {corners[0]} rectangle {corners[1]};")
+            lines.append(rf"\node[rotate=90] at {side} {{{latex_text(name)}}};")
         for place, label in layout.states.items():
             lines += [rf"\draw[fill=white] {_at(place)} circle ({RADIUS});"] * bool(label)
             lines.append(rf"\node at {_at(place)} {{{latex_text(label or '…')}}};")
         for arrow in layout.arrows:
-            first, second = ((end + 2 * arrow.control) / 3 for end in (arrow.start, arrow.end))
+            first, second = (_at((end + 2 * arrow.control) / 3) for end in (arrow.start, arrow.end))
             lines.append(
-                rf"\draw[->] {_at(arrow.start)} .. controls {_at(first)} and {_at(second)} .. {_at(arrow.end)};"
+                rf"\draw[->] {_at(arrow.start)} .. controls {first} and {second} .. {_at(arrow.end)};"
             )
         for arrow in layout.arrows:
             lines.append(

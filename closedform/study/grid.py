@@ -48,7 +48,8 @@ def _range(name: str, text: str) -> list[Any]:
         steps = -1
     if steps < 0:
         raise InputError(
-            f"{name} = {shown(text)} is not a range with any value in it; write START:STOP, START:STOP:STEP or "
+            f"{name} = {shown(text)} is not a range with any value in it; write START:STOP, START:STOP:STEP "
+            "or "
             "log:START:STOP:COUNT"
         )
     _check_size(steps + 1)

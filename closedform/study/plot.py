@@ -90,7 +90,8 @@ def draw(sweep: Sweep, x: str | None, log_y: bool) -> Any:
     columns = min(3, math.ceil(math.sqrt(len(measures))))
     rows = math.ceil(len(measures) / columns)
     figure = new_figure(7 if columns == 1 else 4.5 * columns, 4.6 if rows == 1 else 3.2 * rows)
-    xs, entries = sorted({place for curve in curves.values() for place, _ in curve}), {}
+    xs = sorted({place for curve in curves.values() for place, _ in curve})
+    entries: dict[str, Any] = {}
     for number, measure in enumerate(measures, 1):
         axes = figure.add_subplot(rows, columns, number)
         for count, (label, curve) in enumerate(curves.items()):

@@ -7,6 +7,8 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
+from scipy.optimize import brentq
+
 from closedform.models.loss import ErlangDelay
 from closedform.models.setup import SetupQueue
 from closedform.study.costs import Costs, Optimum, Search
@@ -70,6 +72,11 @@ def with_break_even(optimum: Optimum, costs: Costs) -> Optimum:
     def solved(power: float) -> Any:
         return model.replace(setup_rate=model.service_rate * Fraction(10**power)).solve()
 
+    def crossing(excess: Callable[[Any], float], low: int, high: int) -> float:
+        return float(model.service_rate) * 10 ** float(
+            brentq(lambda power: excess(solved(power)), low, high, xtol=1e-13)
+        )
+
     scan = [(power, solved(power)) for power in range(-DECADES, DECADES + 1)]
     rates: dict[str, float | None] = {}
     notes = []
@@ -79,12 +86,8 @@ def with_break_even(optimum: Optimum, costs: Costs) -> Optimum:
         crossings = [(a, b, worse) for (a, worse), (b, after) in pairwise(signs) if worse != after]
         rates[name] = None
         if crossings:
-            from scipy.optimize import brentq
-
             low, high, worse = crossings[0]
-            rates[name] = float(model.service_rate) * 10 ** brentq(
-                lambda p: excess(solved(p)), low, high, xtol=1e-13
-            )  # noqa: B023
+            rates[name] = crossing(excess, low, high)
             if not worse:
                 notes.append(f"in {name}, turning servers off pays below the break-even rate, not above it")
             if len(crossings) > 1:
@@ -92,6 +95,7 @@ def with_break_even(optimum: Optimum, costs: Costs) -> Optimum:
         elif signs:
             verdict = "loses" if signs[0][1] else "pays"
             notes.append(
-                f"in {name}, turning servers off {verdict} at every setup rate tried (1e±{DECADES} service rates)"
+                f"in {name}, turning servers off {verdict} at every setup rate tried (1e±{DECADES} service "
+                "rates)"
             )
     return replace(optimum, break_even=rates, notes=(*optimum.notes, *notes))

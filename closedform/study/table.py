@@ -91,9 +91,7 @@ class Sweep:
 
     def _setting(self) -> str:
         kinds = kinds_of(self._grid.model)
-        fixed = {
-            name: v for name, v in self._grid.fixed.items() if v is not None and not kinds[name].is_default(v)
-        }
+        fixed = {name: v for name, v in self._grid.fixed.items() if v is not None and v != kinds[name].preset}
         return ", ".join(f"{words(name)} {kinds[name].text(value)}" for name, value in fixed.items())
 
     def _remarks(self) -> list[str]:
@@ -169,7 +167,7 @@ class Sweep:
         )
 
     def plot(self, x: str | None = None, log_y: bool = False) -> Any:
-        """A Matplotlib figure with a panel for each measure, against `x` or the parameter with most values."""
+        """A Matplotlib figure with a panel for each measure, against `x` or the longest range."""
         from closedform.study.plot import draw
 
         return draw(self, x, log_y)

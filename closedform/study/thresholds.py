@@ -1,4 +1,4 @@
-"""The best threshold vectors of a hysteresis queue: by enumeration where they are few, else by local search."""
+"""The best thresholds of a hysteresis queue: by enumeration where they are few, else by local search."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -3,9 +3,11 @@
 A point is taken from the code only where that is as accurate as `solve`. The others are left to the caller.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from fractions import Fraction
 from typing import Any
 
 from closedform.core.parameters import Rate
@@ -49,6 +51,12 @@ def by_code(job: Job, points: Sequence[Point]) -> Iterator[tuple[int, Outcome]]:
             yield from _evaluated(job, models, symbolic + ["arrival_rate"] * ("load" in job.fixed))
 
 
+def _double(rate: Fraction) -> float:
+    return (
+        float(rate) if abs(rate.numerator.bit_length() - rate.denominator.bit_length()) < 1000 else math.nan
+    )
+
+
 def _evaluated(job: Job, models: dict[int, Model], rates: list[str]) -> Iterator[tuple[int, Outcome]]:
     import numpy as np
 
@@ -68,7 +76,7 @@ def _evaluated(job: Job, models: dict[int, Model], rates: list[str]) -> Iterator
         return np.array(namespace["evaluate"](*arguments))[rows]
 
     given = [[model._given[name] for model in models.values()] for name in general.left_out]
-    arguments = np.array([[float(x) if 1e-300 < x < 1e300 else np.nan for x in column] for column in given])
+    arguments = np.array([[_double(x) for x in column] for column in given])
     values = at(arguments)
     # The code sees each rate rounded to a double, which matters close to instability.
     with np.errstate(all="ignore"):

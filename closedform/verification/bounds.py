@@ -51,7 +51,7 @@ class Bound:
 
 @dataclass(frozen=True, repr=False)
 class Bounds:
-    """The exact measures, the bounds, and for each measure (least upper − greatest lower) / greatest lower."""
+    """The exact measures and the bounds. A spread is (least upper − greatest lower) / greatest lower."""
 
     bounds: tuple[Bound, ...]
     _exact: dict[str, Value]

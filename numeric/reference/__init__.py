@@ -45,7 +45,9 @@ class Reference:
     def _solve(self) -> int:
         chain, tail, context = self.chain, self.chain.tail, self.context
         index = {state: n for n, state in enumerate(chain.moves)}
-        rates = self._rows([{index[t]: r for t, r in row.items() if t in index} for row in chain.moves.values()])
+        rates = self._rows(
+            [{index[t]: r for t, r in row.items() if t in index} for row in chain.moves.values()]
+        )
         lost = 0
         if tail:
             up, local, down = (self._rows(block) for block in (tail.up, tail.local, tail.down))
@@ -99,7 +101,7 @@ class Reference:
         return moments
 
     def means(self, rewards: Callable[[State], Mapping[str, Any]]) -> dict[str, tuple[Any, Any]]:
-        """Each reward's mean as (gains, losses), so that the caller sees any cancellation between them."""
+        """Each reward's mean as (gains, losses), so that the caller sees any cancellation."""
         terms: dict[str, list[Any]] = {name: [] for name in rewards(next(iter(self.weights)))}
         for state, weight in self.weights.items():
             for name, reward in rewards(state).items():
@@ -111,6 +113,9 @@ class Reference:
                         terms[name].append(self._number(difference) * moment.get(phase, 0))
         fsum = self.context.fsum
         return {
-            name: (fsum(t for t in parts if t > 0) / self.total, -fsum(t for t in parts if t < 0) / self.total)
+            name: (
+                fsum(t for t in parts if t > 0) / self.total,
+                -fsum(t for t in parts if t < 0) / self.total,
+            )
             for name, parts in terms.items()
         }

@@ -100,7 +100,7 @@ def differences(i: int, rates: Any, roots: Any, row: Any, tails: Any, results: A
             share = 1 / (gap[i] + deficit[k])
             value, value_units = add(share * value, value_units, share * feed * fed, fed_units, wide)
         before, before_units = old, old_units
-        # The four differences of one k share an exponent, that of D⁰, unless the seed at k = i is far below them.
+        # The four differences of one k share the exponent of D⁰, unless the seed at k = i is far too small.
         carried, units[k] = feed, value_units
         d0[k] = value
         if wide and old_units < value_units:

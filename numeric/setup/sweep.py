@@ -70,7 +70,7 @@ class Sweep:
             return array([NO_EXPONENT] * count)
 
         def plain(values: Any) -> list[Any]:
-            return values.tolist() if twin else list(values)  # type: ignore[no-any-return]
+            return values.tolist() if twin else list(values)
 
         row = (numbers(top), exponents(top), numbers(top), numbers(top), exponents(top))
         tails = (*(numbers(phases) for _ in range(4)), exponents(phases))
@@ -124,5 +124,5 @@ def measures(queue: Queue, prices: tuple[Fraction, ...], arithmetic: Arithmetic)
     spread += (c - centre) ** 2 * sum(mass) + (2 * (c - centre) + 1) * beyond + 2 * sum(second)
     offset = number(queue.arrival / queue.service - centre)
     last = (moment[c - 1] for moment in sweep.moments)
-    found = generated.measures(*parameters, sweep.total, starting, beyond, spread, offset, *last)
+    found = generated.measures(*[*parameters, sweep.total, starting, beyond, spread, offset, *last])
     return found | {"empty_probability": sweep.probability(sweep.level[0], sweep.level_units[0])}

@@ -72,7 +72,7 @@ int main(void) {{ {calls} return 0; }}
 def _matlab(source, points, count):
     need("octave-cli")
     columns = ", ".join(f"[{'; '.join(map(repr, column))}]" for column in zip(*points, strict=True))
-    script = f"r = struct2cell(evaluate({columns})); m = [r{{:}}]; printf([repmat('%.17g ', 1, {count}) '\\n'], m.');"
+    script = f"r = struct2cell(evaluate({columns})); printf('{'%.17g ' * count}\\n', [r{{:}}].');"
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "evaluate.m").write_text(source)
         return _output(["octave-cli", "--quiet", "--norc", "--no-history", "--eval", script], folder)

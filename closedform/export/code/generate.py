@@ -127,7 +127,8 @@ def generate(sheet: Sheet, origin: Origin, language_name: str, name: str, tolera
     if language.floats:
         failure = (
             f"Outside it every measure is NaN. One measure is NaN where it or a step towards it leaves "
-            f"{SMALLEST} to {LARGEST} in size, or where cancellation may cost it more than {tolerance} relative."
+            f"{SMALLEST} to {LARGEST} in size, or where cancellation may cost it more than {tolerance} "
+            "relative."
         )
     options = f" --language {language_name}" + f" --name {name}" * (name != "evaluate")
     header = [

@@ -63,7 +63,7 @@ class Guarded(Lowering):
         )
 
     def number(self, value: Fraction | int) -> Quantity:
-        if value and not SMALLEST < abs(value) < LARGEST:
+        if value and not SMALLEST < abs(Fraction(value)) < LARGEST:
             raise LimitError(
                 "a constant of these formulas is outside float64's range; use the mpmath language"
             )

@@ -150,9 +150,8 @@ class Lowering:
     def iterate(self, step: Expr, before: Expr, index: Expr, initial: Expr, count: Expr) -> Quantity:
         k, (carried,) = self.program.open_loop(1)
         following = self.within({before: Quantity(carried), index: Quantity(k, True)}).value(step)
-        return Quantity(
-            *self.program.close_loop(k, self.rounds(count), [self.value(initial).node], [following.node])[:1]
-        )
+        ends = [self.value(initial).node], [following.node]
+        return Quantity(self.program.close_loop(k, self.rounds(count), *ends)[0])
 
     def root(self, polynomial: Expr, x: Expr, low: Expr, high: Expr) -> Quantity:
         """Bisection, for as many rounds as the language's `halvings`."""

@@ -21,8 +21,8 @@ class Operation:
 class Program:
     """Operands come before their users, so the order of nodes is an order of evaluation.
 
-    A `loop` has the operands (count, *initial values, *next values). Its `index` and `carried` variables stand
-    for the values within one round, and `after` picks a carried value once it ends.
+    A `loop` has the operands (count, *initial values, *next values). Its `index` and `carried` variables
+    stand for the values within one round, and `after` picks a carried value once it ends.
     """
 
     def __init__(self) -> None:

@@ -1,5 +1,0 @@
-"""M/M/c/Setup. The model is that of T. Phung-Duc, "Exact solutions for M/M/c/Setup queues" (arXiv 1406.3084)."""
-
-from closedform.models.setup.model import SetupQueue
-
-__all__ = ["SetupQueue"]

@@ -12,10 +12,11 @@ def write(n: Notation) -> None:
     symbol = sheet.symbol
     sheet.say(
         "Phase 0 is entered only at the empty state, and its weights form a product. Later phases need each "
-        "generating function only at the smaller roots and at 1. Partial fractions would give those values, but "
-        "their terms alternate in sign and cancel. So we carry divided differences instead: {} is that of {} at "
-        "the nodes {}, …, {} and then {} times the node 1. In particular {}, {} and {} are the value, the "
-        "derivative and half the second derivative of {} at 1. Every term from here on is positive.",
+        "generating function only at the smaller roots and at 1. Partial fractions would give those values, "
+        "but their terms alternate in sign and cancel. So we carry divided differences instead: {} is that "
+        "of {} at the nodes {}, …, {} and then {} times the node 1. In particular {}, {} and {} are the "
+        "value, the derivative and half the second derivative of {} at 1. Every term from here on is "
+        "positive.",
         *map(symbol, ("D^(r)_i,k", "T_i", "z_i+1", "z_k", "r", "D^(1)_i,i", "D^(2)_i,i", "D^(3)_i,i", "T_i")),
     )
     sheet.free_scale = n.let("w", (0, 0), 1)
@@ -43,8 +44,8 @@ def _cut(n: Notation, i: int) -> None:
 def _weights(n: Notation, i: int) -> None:
     sheet, c, arrival, completion = n.sheet, n.c, n.arrival, n.completion(i)
     sheet.say(
-        "Phase {}. At {} the kernel vanishes, which ties {} to the weight below it. The balance equations carry "
-        "that tie down the levels.",
+        "Phase {}. At {} the kernel vanishes, which ties {} to the weight below it. The balance equations "
+        "carry that tie down the levels.",
         i,
         sympy.Eq(n.x, n("z", i), evaluate=False),
         n.weight(i, c),

@@ -35,10 +35,10 @@ def introduce(sheet: Sheet, model: "SetupQueue") -> None:
         "Jobs arrive in a Poisson stream of rate {} at a station with {} server"
         + "s" * (c != 1)
         + ". An active "
-        "server completes jobs at rate {}, and turns off when it finds none waiting. Each waiting job starts one "
-        "server that is off, if there is one, and a starting server becomes active at rate {}. In state {} there "
-        "are {} active servers (the phase) and {} jobs (the level). The queue is stable because {}. We work with "
-        "weights {}, proportional to the stationary probabilities, and normalise at the end.",
+        "server completes jobs at rate {}, and turns off when it finds none waiting. Each waiting job starts "
+        "one server that is off, if there is one, and a starting server becomes active at rate {}. In state "
+        "{} there are {} active servers (the phase) and {} jobs (the level). The queue is stable because {}. "
+        "We work with weights {}, proportional to the stationary probabilities, and normalise at the end.",
         *(arrival, c, service, model.setup_rate, (i, j), i, j),
         sympy.Lt(arrival, c * service, evaluate=False),
         sheet.symbol("w_i,j"),

@@ -17,8 +17,8 @@ def write(n: Notation) -> None:
     i = sheet.symbol("i", integer=True)
     series = sympy.Sum(w[i, c + k] * x**k, (k, 0, sympy.oo))
     sheet.say(
-        "Let {}. Multiplying each repeating equation by a power of {} and summing gives one functional equation "
-        "for each phase.",
+        "Let {}. Multiplying each repeating equation by a power of {} and summing gives one functional "
+        "equation for each phase.",
         sympy.Eq(sympy.Function("T_i")(x), series, evaluate=False),
         x,
     )
@@ -54,14 +54,16 @@ def _simple(n: Notation, unknown: Sequence[Expr], applies: Expr) -> None:
     sheet, c, x = n.sheet, n.c, n.x
     terms = [[(n("A", i, k), n("zhat", k), 1) for k in range(i + 1)] for i in range(c + 1)]
     sheet.say(
-        "A generating function has no pole in the unit disc, so the smaller root must cancel. Each phase keeps "
-        "the poles of the one before and adds its own larger root. The poles are distinct as long as {}.",
+        "A generating function has no pole in the unit disc, so the smaller root must cancel. Each phase "
+        "keeps the poles of the one before and adds its own larger root. The poles are distinct as long as "
+        "{}.",
         sympy.Ne(n.setup, n.service - n.arrival / c, evaluate=False),
     )
     for i in range(c + 1):
         sheet.state(unknown[i], _value(terms[i], x), f"T_{i}")
     sheet.say(
-        "The kernels differ by equal steps, so at a pole of phase {} the kernel of phase {} is {} times this step.",
+        "The kernels differ by equal steps, so at a pole of phase {} the kernel of phase {} is {} times this "
+        "step.",
         *map(sheet.symbol, "ki"),
         sheet.symbol("i") - sheet.symbol("k"),
     )
@@ -69,8 +71,8 @@ def _simple(n: Notation, unknown: Sequence[Expr], applies: Expr) -> None:
         step = (n.outflow(k + 1) - n.outflow(k)) * n("zhat", k) - (n.completion(k + 1) - n.completion(k))
         n.let("kappa", (k,), step)
     sheet.say(
-        "Residues give each inherited coefficient, and the growth of the functional equation for large {} gives "
-        "the new one. The weights at level {} are found in the next section.",
+        "Residues give each inherited coefficient, and the growth of the functional equation for large {} "
+        "gives the new one. The weights at level {} are found in the next section.",
         x,
         c - 1,
     )
@@ -113,8 +115,8 @@ def _coinciding(n: Notation, unknown: Sequence[Expr], applies: Expr, given: Mapp
         + " the setup rate equals {}"
         + (", " if given else ", so that ")
         + "every "
-        "larger root equals {}, and the smaller root of phase {} is {}. Each generating function is then a sum "
-        "of powers of the one pole.",
+        "larger root equals {}, and the smaller root of phase {} is {}. Each generating function is then a "
+        "sum of powers of the one pole.",
         n.service - n.arrival / c,
         pole,
         sheet.symbol("i"),

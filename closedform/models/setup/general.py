@@ -56,7 +56,8 @@ class General:
         nearer, further = (self.c, j) if in_tail else (j, self.c)
         back = {first: i - 1, second: nearer - i - 1, third: further - nearer - 1}
         up, on, down = (
-            moves.pop(t).xreplace(back) for t in ((active, jobs + 1), (active + 1, jobs), (active, jobs - 1))
+            moves.pop(State(*t)).xreplace(back)
+            for t in ((active, jobs + 1), (active + 1, jobs), (active, jobs - 1))
         )
         assert not moves
         return up, on, down
@@ -103,8 +104,8 @@ class General:
         sheet.state(*self.equation(False), "balance_boundary", where=prose("{} < {} < {}", i, j, c))
         sheet.state(*self.equation(True), "balance_tail", where=prose("{} ≥ {}", j, c))
         sheet.say(
-            "From level {} on, phase {} is left at rate {} and fed at rate {}, and its equation has a kernel with "
-            "roots {} ≤ 1 < {}.",
+            "From level {} on, phase {} is left at rate {} and fed at rate {}, and its equation has a kernel "
+            "with roots {} ≤ 1 < {}.",
             *(c, i, q[i], s[i], z[i], zhat[i]),
         )
         for symbol, value in self.meanings(i).items():
@@ -139,8 +140,9 @@ class General:
         step = (service - setup) * zhat[k] - service
         inherited = s[i] * zhat[k] * A[i - 1, k] / ((i - k) * step)
         sheet.say(
-            "The smaller root cancels, so each phase adds one pole to those before it. If {} the poles are distinct. "
-            "Since {}, residues give the inherited coefficients, and growth for large {} gives the new one.",
+            "The smaller root cancels, so each phase adds one pole to those before it. If {} the poles are "
+            "distinct. Since {}, residues give the inherited coefficients, and growth for large {} gives the "
+            "new one.",
             sympy.Ne(setup, service - arrival / c, evaluate=False),
             Eq(Function("f_i")(zhat[k]), (i - k) * step, evaluate=False),
             x,
@@ -173,8 +175,8 @@ class General:
             arrival * (y - i / c)
         )
         sheet.say(
-            "If instead the setup rate equals {}, every pole is {}, and matching its powers gives the coefficients "
-            "from the highest down. Those out of range are zero.",
+            "If instead the setup rate equals {}, every pole is {}, and matching its powers gives the "
+            "coefficients from the highest down. Those out of range are zero.",
             service - arrival / c,
             Eq(y, pole, evaluate=False),
         )
@@ -202,7 +204,8 @@ class General:
         sheet.section("Boundary weights, phase by phase")
         first = arrival * w[0, j - 1] / (arrival + activation.subs(i, 0))
         sheet.say(
-            "Phase 0 is a product from {}, and the cut between two phases gives each later phase its first weight.",
+            "Phase 0 is a product from {}, and the cut between two phases gives each later phase its first "
+            "weight.",
             Eq(w[0, 0], 1),
         )
         sheet.state(w[0, j], first, "w_0,j", where=prose("1 ≤ {} ≤ {}", j, c))
@@ -215,8 +218,8 @@ class General:
         carried = {h[i, j]: leaving, a[i, j]: (fed + completion * a[i, j + 1]) / (completion + h[i, j])}
         tie = a[i, j] + arrival * w[i, j - 1] / (completion + h[i, j])
         sheet.say(
-            "At {} the kernel vanishes, which ties {} to the weight below it. The balance equations carry that tie "
-            "down the levels, and the weights then follow upwards.",
+            "At {} the kernel vanishes, which ties {} to the weight below it. The balance equations carry "
+            "that tie down the levels, and the weights then follow upwards.",
             Eq(self.x, z[i]),
             w[i, c],
         )
@@ -239,9 +242,9 @@ class General:
 
         plain, new, old = _differences(0), _differences("r"), _differences("r-1")
         sheet.say(
-            "Partial fractions would give {} and the values at 1, but their terms cancel. Instead let {} be the divided "
-            "difference of {} at {}, …, {} and then {} times the node 1; all are positive. Then {}, and {}, {} and {} "
-            "are the value, the derivative and half the second derivative at 1.",
+            "Partial fractions would give {} and the values at 1, but their terms cancel. Instead let {} be "
+            "the divided difference of {} at {}, …, {} and then {} times the node 1; all are positive. Then "
+            "{}, and {}, {} and {} are the value, the derivative and half the second derivative at 1.",
             *(
                 at_root,
                 new[i, k],
@@ -287,9 +290,9 @@ class General:
         }
         sheet.section("A second route: the matrices R and G")
         sheet.say(
-            "From level {} on, each level's weights are those of the level below times {}, and {} is the distribution "
-            "of the phase on first coming down a level. Both are upper triangular, and are filled one diagonal at a "
-            "time. No denominator vanishes, even if poles coincide.",
+            "From level {} on, each level's weights are those of the level below times {}, and {} is the "
+            "distribution of the phase on first coming down a level. Both are upper triangular, and are "
+            "filled one diagonal at a time. No denominator vanishes, even if poles coincide.",
             self.c,
             *map(sheet.symbol, "RG"),
         )
@@ -342,7 +345,8 @@ class General:
             ) / total
 
         sheet.say(
-            "Sum the weights, alone and times the number of starting servers. Probabilities are weights over {}.",
+            "Sum the weights, alone and times the number of starting servers. Probabilities are weights over "
+            "{}.",
             sheet.symbol("Z"),
         )
         mass, beyond, pairs = (

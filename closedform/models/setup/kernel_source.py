@@ -12,7 +12,7 @@ COMMAND = "python -m closedform.models.setup.kernel_source > numeric/generated/s
 
 def source() -> str:
     arrival, drift, starting = roots = sympy.symbols("arrival drift starting")
-    rising, falling = gap_forms(*roots, sympy.sqrt(drift**2 + 4 * arrival * starting))
+    rising, falling = gap_forms(arrival, drift, starting, sympy.sqrt(drift**2 + 4 * arrival * starting))
     gaps = kernel(
         "gaps",
         "The larger kernel root less 1: for a drift of at least zero, and for a negative one.",
@@ -37,7 +37,8 @@ def source() -> str:
     )
     measures = kernel(
         "measures",
-        "From sums of weights. `spread` is the second moment about the point `offset` below the offered load.",
+        "From sums of weights. `spread` is the second moment about the point `offset` below the offered "
+        "load.",
         {symbol.name: symbol for symbol in (*rates, *prices, *sums)},
         {name: sheet.results[name] for name in ORDER},
         sheet.definitions,

@@ -14,9 +14,10 @@ def write(n: Notation) -> None:
     assert chain.tail
     phases, repeating = range(c + 1), triangular.tail_level(chain.tail)
     sheet.say(
-        "From level {} on, the row of weights of a level is that of the level below times a matrix {}. The phase "
-        "only rises there, so {} is upper triangular. Its diagonal holds the reciprocals of the larger roots, and "
-        "each further diagonal is linear in those before it. No denominator vanishes, even if poles coincide.",
+        "From level {} on, the row of weights of a level is that of the level below times a matrix {}. The "
+        "phase only rises there, so {} is upper triangular. Its diagonal holds the reciprocals of the larger "
+        "roots, and each further diagonal is linear in those before it. No denominator vanishes, even if "
+        "poles coincide.",
         c,
         *[sheet.symbol("R")] * 2,
     )
@@ -38,8 +39,8 @@ def write(n: Notation) -> None:
 
     levels = [level for _, level in triangular.boundary_levels(chain)]
     sheet.say(
-        "Up to level {} the matrices depend on the level, and are rectangular. {} leads from level {} to level {}, "
-        "and follows from the matrix above it by substitution along each row.",
+        "Up to level {} the matrices depend on the level, and are rectangular. {} leads from level {} to "
+        "level {}, and follows from the matrix above it by substitution along each row.",
         c,
         sheet.symbol("R^(j)"),
         sheet.symbol("j") - 1,
@@ -76,8 +77,8 @@ def _distribution(n: Notation, rising: dict[int, Matrix], r: Matrix) -> None:
         entries = sorted(product(rows[-1], rising[j], total).items())
         rows.append({(0, i): n.let("v", (i, j), value) for (_, i), value in entries})
     sheet.say(
-        "The geometric series sums by substitution: {} is the weight of phase {} from level {} on, and {} is that "
-        "weight times the number of jobs beyond {}.",
+        "The geometric series sums by substitution: {} is the weight of phase {} from level {} on, and {} is "
+        "that weight times the number of jobs beyond {}.",
         *(sheet.symbol("y_i"), sheet.symbol("i"), c, sheet.symbol("ybar_i"), c),
     )
     source = rows[c]

@@ -48,7 +48,7 @@ class SetupQueue(Model):
 
     @property
     def repeats_from(self) -> int:
-        return self.servers  # type: ignore[no-any-return]
+        return self.servers
 
     def transitions(self, state: State) -> Iterator[tuple[State, Any]]:
         active, jobs = state
@@ -120,7 +120,8 @@ class SetupQueue(Model):
     def _chain(self) -> Chain:
         if not is_symbolic(self.servers) and self.servers > MAX_VERIFIED_SERVERS:
             raise LimitError(
-                f"servers = {self.servers} is past the limit of {MAX_VERIFIED_SERVERS} for the reference solver; "
+                f"servers = {self.servers} is past the limit of {MAX_VERIFIED_SERVERS} for the reference "
+                "solver; "
                 "solve --certify proves the digits at any size"
             )
         return super()._chain

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from closedform.models.setup.model import SetupQueue
 
 PROVED_SERVERS = 4
-"""Up to here the printed formulas are proved. Beyond, the general ones are, and the printed ones evaluated."""
+"""Up to here the printed formulas are proved. Beyond, they are evaluated."""
 
 
 class Notation:

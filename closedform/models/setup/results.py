@@ -8,7 +8,7 @@ from closedform.core.steps import Expr, Sheet
 
 @dataclass(frozen=True)
 class Sums:
-    """Sums of weights: of all; times the starting servers; times the jobs beyond c; and D⁽¹⁾..D⁽³⁾ of phase c − 1."""
+    """Weights summed: alone, times starting servers, times jobs beyond c; and D⁽¹⁾..D⁽³⁾ of phase c − 1."""
 
     total: Expr
     starting: Expr
@@ -40,8 +40,8 @@ def write_measures(
     always_on = result("always_on_power_cost", active_power * active + idle_power * (slack / service), "C_on")
     result("power_ratio", power / always_on, "C_rel")
     sheet.say(
-        "The last generating function is that of the M/M/c queue times a factor due to setup. So, given that all "
-        "servers are active, the queue {} is the M/M/c one plus an independent term {}.",
+        "The last generating function is that of the M/M/c queue times a factor due to setup. So, given that "
+        "all servers are active, the queue {} is the M/M/c one plus an independent term {}.",
         *map(sheet.symbol, "QY"),
     )
     extra = result("mean_queue_due_to_setup", (m2 + m3) / (m1 + m2), "E[Y]")
