@@ -1,13 +1,14 @@
 """The stationary distribution of any variant, and its measures."""
 
 from functools import cached_property
+from operator import mul
 
 from numeric.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.hysteresis import bounds, exact
 from numeric.hysteresis.policy import EMPTY, State
 from numeric.hysteresis.strip import Queue, Rates
 from numeric.hysteresis.tail import Tail
-from numeric.hysteresis.wide import narrowed
+from numeric.hysteresis.wide import dot, narrowed
 from numeric.progress import progress
 
 # The relative error of Rʰ in float64 grows with h.
@@ -30,25 +31,27 @@ class Stationary:
         self.masses = {place: profile.total for place, profile in self.strips.items()}
         for active, mass in enumerate(self.above_top, 1):
             self.masses[active, servers] = self.masses[active, servers] + mass
-        self.total = self.empty + sum(self.masses.values())
+        self.levels = [self.empty] + [
+            dot([self.masses[active, level] for active in range(1, level + 1)], [1] * level)
+            for level in range(1, servers + 1)
+        ]
+        self.total = sum(self.levels)
 
     def _share(self, weight: Number) -> Number:
         return narrowed(weight / self.total)
 
     def measures(self) -> dict[str, Number]:
-        policy, zero, number = self.policy, self.rates.zero, self.rates.arithmetic.number
+        policy, number = self.policy, self.rates.arithmetic.number
         spans = {level: policy.span(level) for level in range(1, policy.servers + 1)}
-        levels = [self.empty] + [zero] * policy.servers
-        jobs = active_servers = starting = removals = zero
-        for (active, level), mass in self.masses.items():
-            profile, span = self.strips[active, level], spans[level]
-            levels[level] = levels[level] + mass
-            jobs = jobs + profile.dot(span)
-            active_servers = active_servers + mass * active
-            starting = starting + mass * (level - active)
-            if level > 1:
-                departures = self.rates.work[min(span.start, policy.capacity(active, level))]
-                removals = removals + profile.at(0) * departures
+        masses, scales = list(self.masses.values()), [profile.scale for profile in self.strips.values()]
+        active_servers = dot(masses, [active for active, _ in self.masses])
+        starting = dot(masses, [level - active for active, level in self.masses])
+        moments, falls = [], []
+        for (active, level), profile in self.strips.items():
+            moments.append(sum(map(mul, spans[level], profile.values)))
+            busy = min(spans[level].start, policy.capacity(active, level)) if level > 1 else 0
+            falls.append(profile.values[0] * self.rates.work[busy])
+        jobs, removals = dot(scales, moments), dot(scales, falls)
         # Σ h·Rʰ = (I + R + R² + …)(R + R² + …).
         heights = self.geometric.beyond([a + b for a, b in zip(self.top_row, self.above_top, strict=True)])
         jobs = jobs + sum(self.above_top) * policy.top + sum(heights)
@@ -59,7 +62,7 @@ class Stationary:
             "mean_setup_servers": self._share(starting),
             "switching_rate": self._share(starting * number(self.queue.setup)),
             "removal_rate": self._share(removals * number(self.queue.service)),
-            **{f"level_probability_{level}": self._share(mass) for level, mass in enumerate(levels)},
+            **{f"level_probability_{level}": self._share(mass) for level, mass in enumerate(self.levels)},
         }
 
     @cached_property

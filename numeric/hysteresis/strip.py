@@ -1,8 +1,7 @@
 """A strip: the states of one level with one number of active servers, a birth-death chain with leaks.
 
-The chain leaves a strip down from its first state, up from its last, and from anywhere by an activation. The
-time spent in each state solves a tridiagonal system. Each pivot is the sum of the rates that still leave a
-state, so nothing is subtracted and every weight has small relative error. Cost: O(width).
+The time spent in each state solves a tridiagonal system. With the pivots of `elimination` nothing is
+subtracted, so every weight has small relative error. Cost: O(width).
 
 In float64 a strip's weights are plain floats under one `Wide` scale, so levels may differ by any factor. If
 the weights within one strip span too much of the range, the work is handed to ball arithmetic.
@@ -15,6 +14,8 @@ from operator import mul
 from typing import NamedTuple
 
 from numeric.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
+from numeric.hysteresis.batch import eliminate_together
+from numeric.hysteresis.elimination import Fates, eliminate, fates
 from numeric.hysteresis.policy import Policy
 from numeric.hysteresis.wide import Wide
 
@@ -53,6 +54,7 @@ class Rates:
                 raise NeedsBalls
         self.unit = arithmetic.number(1)
         self.zero, self.one = self.wide(self.work[0]), self.wide(self.unit)
+        self.batched = eliminate_together(policy, self.work, self.arrival, self.setup) if self.floats else {}
 
     def wide(self, value: Number) -> Number:
         return Wide(value) if self.floats else value
@@ -83,7 +85,7 @@ def combined(profiles: Sequence[Profile]) -> Profile:
             return profiles[0]
         # Under the largest scale no factor exceeds 1, and that profile keeps every value above the floor.
         scale = max((p.scale for p in profiles if p.scale.mantissa), key=lambda s: (s.exponent, s.mantissa))
-        factors = [float(profile.scale / scale) for profile in profiles]
+        factors = [profile.scale.share(scale) for profile in profiles]
     else:
         scale, factors = 1, [profile.scale for profile in profiles]
     first = factors[0]
@@ -93,16 +95,8 @@ def combined(profiles: Sequence[Profile]) -> Profile:
     return Profile(scale, values, total)
 
 
-class Fates(NamedTuple):
-    """From each state of a strip: the mean number of moves out at each end, and the mean time in it."""
-
-    up: list[Number]
-    down: list[Number]
-    time: list[Number]
-
-
 class Strip:
-    """The factorised system. `escape` is the chance that an arrival at the last state does not come back."""
+    """The factorised system. At the last level, `escape` is the chance that the tail changes the phase."""
 
     def __init__(self, rates: Rates, active: int, level: int, escape: Number = 1) -> None:
         self.rates, self.span, self.escape = rates, rates.policy.span(level), escape
@@ -110,33 +104,30 @@ class Strip:
         self.activation = activation = (level - active) * rates.setup
         self.deaths = deaths = rates.work[self.span.start : min(self.span.stop, capacity)]
         deaths += [rates.work[capacity]] * (len(self.span) - len(deaths))
-
-        # A leak is the rate from a state that is lost for good, other than by stepping up. It appears once
-        # in its own recurrence, so that balls do not widen.
-        one = lost = rates.unit
-        leaks = []
-        try:
-            for death in deaths:
-                leaks.append(leak := activation + death * lost)
-                lost = one / (one + arrival / leak)
-        except ZeroDivisionError:
-            raise NeedsBalls from None
-        self.least_leak = min(leaks) if rates.floats else 0
-        if rates.floats and self.least_leak < FLOOR:
+        self._batched = rates.batched.get((active, level))
+        if self._batched:
+            self.least_leak, self.pivots = self._batched.least_leak, self._batched.table[0].tolist()
+        else:
+            try:
+                leaks, self.pivots = eliminate(deaths, activation, arrival, escape, rates.unit)
+            except ZeroDivisionError:
+                raise NeedsBalls from None
+            self.least_leak = min(leaks) if rates.floats else 0
+        if rates.floats and not self.least_leak > FLOOR:
             raise NeedsBalls
-        self.pivots = [arrival + leak for leak in leaks]
-        self.pivots[-1] = arrival * escape + leaks[-1]
 
     def occupancy(self, feed: Profile | None, entries: Sequence[tuple[int, Number]] = ()) -> Profile:
         """The weights that result from a flow into each state, and from (jobs, flow) into single states."""
         rates, start = self.rates, self.span.start
         sources = [rates.work[0]] * len(self.span)
         if rates.floats:
-            scale = sum((flow for _, flow in entries), feed.total if feed else rates.zero)
+            scale = feed.total if feed else rates.zero
+            for _, flow in entries:
+                scale += flow
             if not scale.mantissa:
                 return Profile(rates.zero, sources, rates.zero)
-            factor = float(feed.scale / scale) if feed else 0.0
-            entries = [(jobs, float(flow / scale)) for jobs, flow in entries]
+            factor = feed.scale.share(scale) if feed else 0.0
+            entries = [(jobs, flow.share(scale)) for jobs, flow in entries]
         else:
             scale, factor = rates.one, feed.scale if feed else 0
         if feed:
@@ -160,22 +151,13 @@ class Strip:
         return Profile(scale, values, scale * mass)
 
     def fates(self) -> Fates:
-        """The transposed system, by the same pivots."""
-        rates, deaths, pivots = self.rates, self.deaths, self.pivots
-        one, arrival = rates.unit, rates.arrival
-        down, time = one, rates.work[0]
-        downs = [down := down * death / pivot for death, pivot in zip(deaths, pivots, strict=True)]
-        times = [time := (one + death * time) / pivot for death, pivot in zip(deaths, pivots, strict=True)]
-        up = arrival / pivots[-1]
-        ups = [up] * len(pivots)
-        for n in range(len(pivots) - 2, -1, -1):
-            rises = arrival / pivots[n]
-            ups[n] = up = rises * up
-            downs[n] = down = downs[n] + rises * down
-            times[n] = time = times[n] + rises * time
-        if rates.floats and not min(ups[0], downs[-1]) * min(self.least_leak, 1) > FLOOR:
+        if self._batched:
+            found = Fates(*self._batched.table[1:].tolist())
+        else:
+            found = fates(self.deaths, self.pivots, self.rates.arrival, self.rates.unit)
+        if self.rates.floats and not min(found.up[0], found.down[-1]) * min(self.least_leak, 1) > FLOOR:
             raise NeedsBalls
-        return Fates(ups, downs, times)
+        return found
 
     def up(self, profile: Profile) -> Number:
         return profile.at(-1) * self.rates.arrival

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from numeric.arithmetic import Number
 from numeric.hysteresis.strip import Rates
+from numeric.hysteresis.wide import dot
 from numeric.triangular import Level, Matrix, product, rate_matrix
 
 # Above this, what underflows on the way to an entry of R is below its rounding error.
@@ -66,7 +67,7 @@ class Tail:
         sums: list[Number] = []
         through: list[Number] = []
         for j, gap in enumerate(self.gaps):
-            fed = sum(through[i] * self.rate_matrix[i, j] for i in range(j))
+            fed = dot(through, [self.rate_matrix[i, j] for i in range(j)]) if j else 0
             sums.append((row[j] + fed * (1 + gap)) / gap)
             through.append(row[j] + sums[j])
         return sums

@@ -1,6 +1,8 @@
 """Non-negative floats with an unbounded exponent, for the weights of whole levels."""
 
+from collections.abc import Sequence
 from math import frexp, ldexp
+from operator import mul
 from typing import Any
 
 from numeric.arithmetic import Number, scaled
@@ -39,8 +41,18 @@ class Wide:
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __float__(self) -> float:
-        return ldexp(self.mantissa, self.exponent)
+    def share(self, whole: "Wide") -> float:
+        """self / whole, which is at most about 1, as a float that may underflow."""
+        return ldexp(self.mantissa / whole.mantissa, self.exponent - whole.exponent)
+
+
+def dot(weights: Sequence[Number], factors: Sequence[Number]) -> Number:
+    """Σ weight·factor over at least one weight, without making a `Wide` for each term."""
+    if type(weights[0]) is not Wide or type(factors[0]) is Wide:
+        return sum(map(mul, weights, factors))
+    terms = [(part, w.exponent) for w, f in zip(weights, factors, strict=True) if (part := w.mantissa * f)]
+    top = max((exponent + frexp(part)[1] for part, exponent in terms), default=0)
+    return Wide(sum([ldexp(part, exponent - top) for part, exponent in terms]), top)
 
 
 def narrowed(value: Number) -> Number:

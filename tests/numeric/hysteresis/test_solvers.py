@@ -12,6 +12,7 @@ from numeric.arithmetic import FLOATS, NeedsBalls
 from numeric.balls import enclose, working_precision
 from numeric.chain import Levels, explore
 from numeric.decimals import from_mpmath
+from numeric.hysteresis import batch
 from numeric.hysteresis.policy import VARIANTS, Policy, State
 from numeric.hysteresis.stationary import Stationary
 from numeric.hysteresis.strip import Queue
@@ -124,3 +125,14 @@ def test_a_tail_matrix_that_underflows_stays_in_float64():
     ball = enclose(lambda arithmetic: {"p": Stationary(queue, arithmetic).state(far)}, 20)["p"]
     assert ball < arb("1e-400")
     assert abs(Stationary(queue, FLOATS).state(far) / ball - 1) < 1e-12
+
+
+@pytest.mark.parametrize("variant", ["exact", "upper1"])
+def test_strips_eliminated_together_give_the_same_bits(variant, monkeypatch):
+    policy = Policy(tuple(range(5, 70, 5)), (1, *range(4, 60, 5)), variant, streams=6, copy_streams=1)
+    queue = Queue(policy, Fraction(40), Fraction(1), Fraction(1, 3))
+    alone = Stationary(queue, FLOATS)
+    monkeypatch.setattr(batch, "FEWEST_STATES", 0)
+    together = Stationary(queue, FLOATS)
+    assert together.rates.batched and not alone.rates.batched
+    assert together.measures() == alone.measures()
