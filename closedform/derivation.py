@@ -66,7 +66,7 @@ class Derivation(Mapping[str, Any]):
         return dict(self._sheet.arguments)
 
     def definition(self, name: str) -> Expr:
-        """The right side as printed, in terms of the named quantities before it. An inequality comes whole."""
+        """The right side as printed, in terms of other named quantities. An inequality comes whole."""
         formula = self._formula(name)
         if formula.relation != "=":
             return sympy.Rel(formula.left, formula.right, formula.relation)
@@ -77,11 +77,11 @@ class Derivation(Mapping[str, Any]):
         )
 
     def flatten(self, name: str, max_terms: int = FLAT_TERMS) -> Expr:
-        """One formula in the parameters alone. It grows fast with the model, and is refused past `max_terms`."""
+        """One formula in the parameters alone. It grows fast, and is refused past `max_terms`."""
         return flatten(self.definition(name), self._sheet.definitions, max_terms)
 
     def evaluate(self, digits: int | None = None, **parameters: Any) -> dict[str, Any]:
-        """The measures by these formulas, right to `digits` digits or as floats, at the parameters left out."""
+        """The measures by these formulas, to `digits` digits or as floats, at the parameters left out."""
         for name in parameters.keys() - self._sheet.arguments.keys():
             raise unknown("symbolic parameter", name, self._sheet.arguments)
         if not self._sheet.results:

@@ -90,7 +90,8 @@ def _function(e: Expr) -> str:
 
 
 def _formula(formula: Formula) -> str:
-    line = f"{written(formula.left)} {RELATIONS.get(formula.relation, formula.relation)} {written(formula.right)}"
+    relation = RELATIONS.get(formula.relation, formula.relation)
+    line = f"{written(formula.left)} {relation} {written(formula.right)}"
     if formula.where.text:
         line += f",   {formula.where.render(str, written)}"
     return textwrap.fill(

@@ -10,16 +10,21 @@ from closedform.export.names import GREEK
 from numeric.errors import InputError
 
 _PYTHON = "np mpmath namedtuple Measures"
-_C = """auto break case char const continue default do double else enum extern float for goto if inline int long
-register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while asm
-typeof bool true false main linux unix errno NAN INFINITY HUGE_VAL HUGE_VALF HUGE_VALL math_errhandling signgam
-MAXFLOAT float_t double_t abs exit free fabs sqrt cbrt pow floor ceil round trunc rint nan exp exp2 expm1 log log2
-log10 log1p logb sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc gamma lgamma tgamma
-hypot fmod fmin fmax fma fdim modf frexp ldexp remainder isnan isinf isfinite finite j0 j1 jn y0 y1 yn"""
-_MATLAB = """break case catch classdef continue else elseif end for function global if otherwise parfor persistent
-return spmd switch try while do until endif endfor endwhile endfunction endswitch endparfor end_try_catch
-unwind_protect unwind_protect_cleanup end_unwind_protect NaN abs sqrt floor max double zeros size logical struct
-power not reshape nargin nargout varargin varargout"""
+_C = """
+auto break case char const continue default do double else enum extern float for goto if inline int long
+register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while
+asm typeof bool true false main linux unix errno NAN INFINITY HUGE_VAL HUGE_VALF HUGE_VALL math_errhandling
+signgam MAXFLOAT float_t double_t abs exit free fabs sqrt cbrt pow floor ceil round trunc rint nan exp exp2
+expm1 log log2 log10 log1p logb sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc
+gamma lgamma tgamma hypot fmod fmin fmax fma fdim modf frexp ldexp remainder isnan isinf isfinite finite j0
+j1 jn y0 y1 yn
+"""
+_MATLAB = """
+break case catch classdef continue else elseif end for function global if otherwise parfor persistent return
+spmd switch try while do until endif endfor endwhile endfunction endswitch endparfor end_try_catch
+unwind_protect unwind_protect_cleanup end_unwind_protect NaN abs sqrt floor max double zeros size logical
+struct power not reshape nargin nargout varargin varargout
+"""
 RESERVED = {
     "python": {*keyword.kwlist, *dir(builtins), *_PYTHON.split()},
     "c": set(_C.split()),

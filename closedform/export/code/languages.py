@@ -230,7 +230,7 @@ LANGUAGES = {
                 not_="(not {})",
                 select="({1} if {0} else {2})",
                 halvings=f"mpmath.mp.prec + {HALVINGS}",
-                require='if not ({}): raise ValueError("the arguments are outside the valid range in the header")',
+                require='if not ({}): raise ValueError("outside the valid range; see the header")',
             ),
             _mpmath_literal,
             "{} = {}",

@@ -21,7 +21,7 @@ COMPARISONS = {">": "above", ">=": "at_least", "==": "equal"}
 
 @dataclass(frozen=True)
 class Quantity:
-    """A node; whether it is known not to be negative; and a node for its error, if cancellation reaches it."""
+    """A node; whether it is known not to be negative; and its error, if cancellation reaches it."""
 
     node: Node
     positive: bool = False

@@ -150,7 +150,7 @@ class General:
         sheet.state(own, Sum(A[i, k] / (zhat[k] - x), (k, 0, i)), "T_i")
         sheet.state(A[i, k], inherited, "A_i,k", where=prose("{} < {}", k, i))
         sheet.state(A[i, i], w[i, c - 1] - Sum(A[i, k], (k, 0, i - 1)), "A_i,i")
-        # The equation is linear, so each fraction may be put in alone, with its share of w_{i,c−1} = Σ A_{i,k}.
+        # The equation is linear, so each fraction goes in alone, with its share of w_{i,c−1} = Σ A_{i,k}.
         fractions = ((inherited, A[i - 1, k], zhat[k]), (A[i, i], 0, zhat[i]))
         self.proved(
             "the partial fractions satisfy the functional equation",
