@@ -202,6 +202,3 @@ def _discovered(start: State, rules: Rules, levels: Levels | None, max_states: i
         if levels:
             raise fault from None
         raise ModelError(f"the state space does not end within {max_states} states, and {fault}") from error
-
-
-_events, _shaped = events_of, shaped
