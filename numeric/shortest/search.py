@@ -16,8 +16,7 @@ from numeric.shortest.kernel import System, solve
 
 GROWTH = 8
 MARGIN = 512
-HOPELESS = 0.75
-"""A search for digits ends at once if even this share of the predicted threshold is past a limit."""
+"""In balls, the gap may be this many times the error that a single solve leaves."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,10 @@ class Search:
 
     def _step(self, threshold: int, wanted: int) -> int:
         most = GROWTH * self._system(threshold).states
+        if (
+            final := self._system(wanted).states
+        ) > most:  # A stop on the way should cost little beside the end.
+            most = min(most, final // 4)
         threshold += 1
         while (
             threshold < wanted
@@ -91,9 +94,11 @@ class Search:
                 wanted = threshold + math.ceil(
                     shortfall * (threshold - failed) / (last_shortfall - shortfall)
                 )
-                if give_up and self._excess(int(HOPELESS * wanted)):
+                # A prediction from a higher threshold deserves more trust.
+                if give_up and self._excess(wanted - wanted // threshold):
                     excess = f"a threshold near {wanted} is needed, and {self._excess(wanted)}"
                     break
+                wanted += (wanted - threshold) // 16  # To fall just short would cost a second large solve.
             failed, last_shortfall, threshold = threshold, shortfall, self._step(threshold, wanted)
         stopped = Stopped(excess)
         stopped.best = best
