@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
-from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
 from benchmarks.harness import Row, duration, faster, fresh_process, seconds, within
+from benchmarks.sparse import pinned_system
 from closedform import HysteresisQueue
 
 VARIANTS = ("exact", "upper1", "upper2", "lower1", "lower2")
@@ -41,14 +40,8 @@ def sparse_mean_jobs(forward, reverse, arrival_rate, service_rate, setup_rate) -
             moves.append((n, index[jobs, active + 1, level], (level - active) * setup_rate))
         lower = level - (jobs - 1 == lows[level])
         moves.append((n, index[jobs - 1, min(active, lower), lower], active * service_rate))
-    sources, targets, rates = map(np.array, zip(*moves, strict=True))
     likely = math.ceil(arrival_rate / service_rate)
-    fixed, right = index[lows[likely + 1], likely, likely], np.zeros(len(states))
-    right[fixed] = 1
-    # Adding 1 to one diagonal entry of the singular balance equations sets that state's weight to 1.
-    entries = np.concatenate([-rates, rates, [1]])
-    places = np.concatenate([targets, sources, [fixed]]), np.concatenate([sources, sources, [fixed]])
-    weights = spsolve(coo_array((entries, places)).tocsc(), right)
+    weights = spsolve(*pinned_system(moves, index[lows[likely + 1], likely, likely]))
     return float(weights @ [state[0] for state in states] / weights.sum())
 
 

@@ -20,9 +20,10 @@ from closedform.core.parameters import (
 )
 from closedform.core.rules import build_chain, levels_of, rewards_in
 from closedform.solution import Solution
-from numeric.arithmetic import Arithmetic, Lifted, NeedsBalls, Number, lowered
+from numeric.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.chain import Chain, Distribution, Levels, State
 from numeric.errors import ClosedformError, InputError, ModelError, unknown
+from numeric.lifted import Lifted, lifted
 
 if TYPE_CHECKING:
     from closedform.core.findings import Check, Report
@@ -291,7 +292,7 @@ class Model:
     def _measured(self, means: Mapping[str, Number], arithmetic: Arithmetic) -> dict[str, Number]:
         """`measures` applied to the rewards' means, in any arithmetic."""
         found = self._checked_measures({name: Lifted(value, arithmetic) for name, value in means.items()})
-        return {name: lowered(value, arithmetic) for name, value in found.items()}
+        return {name: lifted(value, arithmetic).value for name, value in found.items()}
 
     def _read_state(self, state: Any) -> State:
         """A user's state, shaped like the start state."""

@@ -1,12 +1,8 @@
 """Number systems. A kernel takes one and is otherwise written with plain operators."""
 
 import math
-import operator
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
-
-from numeric.exact import exact, intended, reflected
 
 Number = Any
 """A float, a ball, a rational or a rational function, according to the arithmetic in use."""
@@ -60,35 +56,3 @@ def scaled(mantissa: float, exponent: int) -> Number:
 
     fraction, shift = math.frexp(mantissa)
     return arb((int(fraction * 2**53), exponent + shift - 53))
-
-
-class Lifted:
-    """A number that mixes with exact parameters, for formulas that users write with plain operators."""
-
-    def __init__(self, value: Number, arithmetic: Arithmetic) -> None:
-        self.value = value
-        self.arithmetic = arithmetic
-
-    def __neg__(self) -> "Lifted":
-        return Lifted(-self.value, self.arithmetic)
-
-    def __pow__(self, power: Any) -> "Lifted":
-        ratio = exact(power)
-        if ratio.denominator > 2:
-            return NotImplemented
-        base = self.value if ratio.denominator == 1 else self.arithmetic.sqrt(self.value)
-        return Lifted(base**ratio.numerator, self.arithmetic)
-
-
-def lowered(value: Any, arithmetic: Arithmetic) -> Number:
-    """A `Lifted` or an exact constant, as a number of `arithmetic`."""
-    return value.value if isinstance(value, Lifted) else arithmetic.number(intended(value))
-
-
-def _lifting(operation: Callable[[Any, Any], Any]) -> Callable[[Lifted, Any], Lifted]:
-    return lambda self, other: Lifted(operation(self.value, lowered(other, self.arithmetic)), self.arithmetic)
-
-
-for _name in ("add", "sub", "mul", "truediv"):
-    setattr(Lifted, f"__{_name}__", _lifting(getattr(operator, _name)))
-    setattr(Lifted, f"__r{_name}__", _lifting(reflected(getattr(operator, _name))))

@@ -90,9 +90,7 @@ class Parameter:
 
     def json(self, value: Any, exactly: bool) -> Any:
         if isinstance(value, Fraction):
-            return (
-                self.text(value) if exactly or (value and not 1e-300 < abs(value) < 1e300) else float(value)
-            )
+            return written(value) if exactly or (value and not 1e-300 < abs(value) < 1e300) else float(value)
         return value
 
 

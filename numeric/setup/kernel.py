@@ -61,7 +61,8 @@ def boundary(i: int, rates: Any, roots: Any, row: Any, tails: Any, results: Any,
         waiting = min(j, servers) - i
         leaving = waiting * setup + arrival * escape
         inverse = 1 / (i + leaving)
-        escape, ratio[j] = leaving * inverse, arrival * inverse
+        # A ball would widen at each step if `leaving` stood both above and below the line.
+        escape, ratio[j] = leaving * inverse if wide else 1 / (1 + i / leaving), arrival * inverse
         a, a_units = add(
             (waiting + 1) * setup * inverse * weight[j], units[j], i * inverse * a, a_units, wide
         )

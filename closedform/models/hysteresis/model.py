@@ -103,7 +103,7 @@ class HysteresisQueue(Model):
             validation.check_thresholds(self.forward, self.reverse)
             validation.check_servers(self._policy, self.speeds)
             if "arrival_rate" in self._given and "service_rate" in self._given:
-                validation.check_load(self._policy, self.arrival_rate, self.service_rate)
+                validation.check_load(self.arrival_rate, self._capacity)
 
     def derive(self, time_limit: float | None = None) -> "Derivation":
         return super().derive(time_limit) if self._has_thresholds else self._first_level().derive(time_limit)
@@ -116,6 +116,14 @@ class HysteresisQueue(Model):
     @property
     def _has_thresholds(self) -> bool:
         return self.forward is not None or self.reverse is not None
+
+    @property
+    def _server_count(self) -> int:
+        return self._policy.servers
+
+    @property
+    def _capacity(self) -> Any:
+        return self._policy.work(self._server_count * self.streams) * self.service_rate
 
     @cached_property
     def _policy(self) -> Policy:

@@ -60,8 +60,8 @@ def check_servers(policy: Policy, speeds: Sequence[Fraction] | None) -> None:
         )
 
 
-def check_load(policy: Policy, arrival: Fraction, service: Fraction) -> None:
-    if arrival >= (limit := policy.work(policy.servers * policy.streams) * service):
+def check_load(arrival: Fraction, limit: Fraction) -> None:
+    if arrival >= limit:
         raise UnstableError(
             f"arrival_rate = {written(arrival)} makes the queue unstable; it must be below {written(limit)}, "
             "the service rate of all servers together"

@@ -1,0 +1,9 @@
+"""Every formula of M/M/2/Setup."""
+
+from closedform import SetupQueue
+
+TITLE = "The setup queue with two servers"
+
+
+def fragment() -> str:
+    return SetupQueue(servers=2).derive().latex(prefix="setup_two_servers")
