@@ -6,11 +6,12 @@ from benchmarks.harness import Row, command, within
 
 
 def rows() -> Iterator[Row]:
-    line = "sweep setup --servers 20 --arrival-rate 0.0019:19:0.0019 --service-rate 1 --setup-rate 0.1 --format csv"
+    sweep = "sweep setup --servers 20 --service-rate 1 --format csv"
+    line = f"{sweep} --arrival-rate 0.0019:19:0.0019 --setup-rate 0.1"
     yield within(
         "Sweep 10,000 arrival rates at c = 20, all measures, to CSV (whole process)", command(line, 3), 3
     )
-    line = "sweep setup --servers 20 --load 0.009:0.9:0.009 --service-rate 1 --setup-rate log:0.01:100:100 --format csv"
+    line = f"{sweep} --load 0.009:0.9:0.009 --setup-rate log:0.01:100:100"
     yield within("Sweep 100 loads by 100 setup rates, likewise", command(line, 3), 3)
     line = (
         "optimize hysteresis --servers 5 --arrival-rate 3 --service-rate 1 --setup-rate 0.1 "

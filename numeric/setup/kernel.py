@@ -62,7 +62,8 @@ def boundary(i: int, rates: Any, roots: Any, row: Any, tails: Any, results: Any,
         leaving = waiting * setup + arrival * escape
         inverse = 1 / (i + leaving)
         # A ball would widen at each step if `leaving` stood both above and below the line.
-        escape, ratio[j] = leaving * inverse if wide else 1 / (1 + i / leaving), arrival * inverse
+        escape = leaving * inverse if wide or i == servers else 1 / (1 + i / leaving)
+        ratio[j] = arrival * inverse
         a, a_units = add(
             (waiting + 1) * setup * inverse * weight[j], units[j], i * inverse * a, a_units, wide
         )

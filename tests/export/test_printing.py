@@ -10,7 +10,7 @@ from closedform.core.steps import Sheet
 from closedform.export import latex
 from closedform.export.mathematics import pieces
 from closedform.export.text import written
-from tests.support.tools import assert_typesets
+from tests.support.tools import assert_typesets, in_plain_article
 
 x, y = sympy.symbols("x y", positive=True)
 LEAVES = st.sampled_from([x, y, sympy.S(2), sympy.S(-3), sympy.Rational(2, 7), sympy.Rational(-1, 5)])
@@ -24,7 +24,7 @@ EXPRESSIONS = st.recursive(
 
 
 def read_back(source):
-    """The value at x = 3/2, y = 5/11 of printed mathematics, by a reader that knows nothing of the printers."""
+    """The value of printed mathematics at x = 3/2, y = 5/11, by a reader that knows no printer."""
     for old, new in [
         (r"\\Bigm/", "/"),
         (r"\\(Bigl|left)[(\[]", "("),
@@ -50,10 +50,6 @@ def test_printed_formulas_read_back_as_themselves_however_they_are_broken(e, roo
     expected = pytest.approx(float(e.subs({x: 1.5, y: 5 / 11})), rel=1e-9)
     assert float(read_back("".join(piece.text for piece in pieces(e, room)))) == expected
     assert float(read_back(written(e))) == expected
-
-
-def in_plain_article(fragment, packages="amsmath"):
-    return f"\\documentclass{{article}}\\usepackage{{{packages}}}\\begin{{document}}\n{fragment}\\end{{document}}"
 
 
 def test_two_fragments_paste_into_a_plain_article():

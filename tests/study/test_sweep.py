@@ -9,7 +9,7 @@ import pytest
 
 from closedform import HysteresisQueue, Model, Overflow, Rate, SetupQueue, sweep
 from closedform.study import points, vectorised
-from tests.support.tools import assert_typesets
+from tests.support.tools import assert_typesets, in_plain_article
 
 QUEUE = SetupQueue(servers=3, service_rate=1, setup_rate="0.1")
 COMMAND = "sweep setup --servers 3 --service-rate 1 --setup-rate 0.1 --measure mean_jobs"
@@ -101,9 +101,7 @@ def test_the_file_name_chooses_the_form(suffix, start, cli, tmp_path):
 
 def test_a_long_latex_table_typesets():
     table = sweep(QUEUE, arrival_rate="0.05:3:0.05").latex()
-    assert_typesets(
-        f"\\documentclass{{article}}\\usepackage{{booktabs,graphicx}}\\begin{{document}}\n{table}\\end{{document}}"
-    )
+    assert_typesets(in_plain_article(table, "booktabs,graphicx"))
 
 
 def test_an_interrupted_sweep_keeps_its_rows_and_spares_an_existing_file(cli, tmp_path, monkeypatch):

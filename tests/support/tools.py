@@ -19,3 +19,8 @@ def assert_typesets(source):
     pdf, log = compile_pdf(source)
     assert pdf.startswith(b"%PDF")
     assert [line for line in log.splitlines() if "Overfull" in line or "multiply" in line] == []
+
+
+def in_plain_article(fragment, packages="amsmath"):
+    preamble = f"\\documentclass{{article}}\\usepackage{{{packages}}}"
+    return f"{preamble}\\begin{{document}}\n{fragment}\\end{{document}}"
