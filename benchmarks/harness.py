@@ -41,7 +41,7 @@ def faster(case: str, time: float, baseline: float, ratio: float) -> Row:
 
 
 def fresh_process(code: str) -> tuple[float, float]:
-    """Wall seconds and peak megabytes of a new Python process that runs `code`, imports included. Linux only."""
+    """Wall seconds and peak megabytes of a new Python process that runs `code`. Linux only."""
     # VmHWM belongs to this process alone, whereas getrusage would inherit the parent's peak.
     peak = "\nprint(next(x for x in open('/proc/self/status') if x.startswith('VmHWM')).split()[1])"
     start = time.perf_counter()

@@ -33,6 +33,11 @@ if TYPE_CHECKING:
     from numeric.balls import Balls
 
 DEFAULT_DIGITS = 30
+RULES = ("start", "transitions", "rewards", "measures", "jobs", "arrivals", "completions", "jobs_present")
+
+
+def _is_ours(model: type) -> bool:
+    return model.__module__.startswith("closedform.")
 
 
 class Model:
@@ -67,6 +72,16 @@ class Model:
         }
         if taken := [name for name in cls.parameters if hasattr(Model, name)]:
             raise ModelError(f"a parameter cannot be called {taken[0]!r}, which Model uses; rename it")
+        for base in cls.__mro__[1:]:
+            # A built-in's kernel and formulas would go on answering for the rules that it had.
+            if _is_ours(base) and not _is_ours(cls) and "_derive" in vars(base) and base is not Model:
+                parent = next(ours for ours in cls.__mro__ if _is_ours(ours))
+                if changed := [n for n in RULES if getattr(cls, n, None) is not getattr(parent, n, None)]:
+                    raise ModelError(
+                        f"{cls.name} changes {changed[0]} of {parent.__name__}, whose solver assumes its "
+                        "own; "
+                        "subclass Model instead, and write the rules there"
+                    )
 
     def __init__(self, **values: Any) -> None:
         self._given: dict[str, Any] = {}
@@ -202,6 +217,11 @@ class Model:
         solved = stationary(self._chain, arithmetic)
         self._structure = solved.structure
         return self._measured(solved.means(self._exact_rewards), arithmetic)
+
+    @classmethod
+    def _compute_many(cls, models: Sequence[Any]) -> dict[str, Any] | None:
+        """Each measure as a float64 array, for models that differ only in rates; None if it cannot."""
+        return None
 
     def _distribution(self, arithmetic: Arithmetic) -> Distribution:
         from numeric.general import stationary

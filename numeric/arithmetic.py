@@ -26,6 +26,10 @@ class Arithmetic:
     def sqrt(self, value: Number) -> Number:
         raise NotImplementedError
 
+    def by_sign(self, test: Number, if_negative: Number, otherwise: Number) -> Number:
+        """One of two values, by the sign of `test`."""
+        return if_negative if test < 0 else otherwise
+
 
 class Floats(Arithmetic):
     """float64. A kernel that may have left its range raises `NeedsBalls`."""
@@ -34,7 +38,7 @@ class Floats(Arithmetic):
 
     def number(self, value: Fraction | int) -> float:
         try:
-            number = value.numerator / value.denominator
+            number = float(value)
         except OverflowError:
             raise NeedsBalls from None
         if not 1e-100 < abs(number) < 1e100 and value:

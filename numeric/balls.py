@@ -49,6 +49,13 @@ class Balls(Arithmetic):
     def sqrt(self, value: arb) -> arb:
         return value.sqrt()
 
+    def by_sign(self, test: arb, if_negative: arb, otherwise: arb) -> arb:
+        return (
+            if_negative.union(otherwise)
+            if test.contains(0)
+            else super().by_sign(test, if_negative, otherwise)
+        )
+
 
 @contextmanager
 def working_precision(bits: int) -> Iterator[Balls]:

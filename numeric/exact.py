@@ -46,6 +46,8 @@ for _name in ("add", "sub", "mul", "truediv", "pow"):
 
 def exact(value: Any) -> Fraction:
     """The rational that `value` stands for. A ValueError completes the sentence "<value> ..."."""
+    if type(value) is Fraction:
+        return value
     if isinstance(value, bool):
         raise ValueError("is not a number")
     if isinstance(value, numbers.Rational):

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 import sympy
 
-from closedform import AccuracyWarning, Model, PrecisionError, Rate, SetupQueue
-from closedform.models import REGISTRY
+from closedform import AccuracyWarning, Model, ModelError, PrecisionError, Rate, SetupQueue
+from closedform.models import REGISTRY, built_in
 
 QUEUE = SetupQueue(servers=1, arrival_rate="0.5", service_rate=1, setup_rate="0.3")
 MEAN = Fraction(8, 3)
@@ -57,8 +57,6 @@ def test_an_enclosure_holds_the_true_value_and_is_tight():
 
 @pytest.mark.parametrize("name", REGISTRY)
 def test_every_model_certifies_its_float64_values(name, cli):
-    from closedform.models import built_in
-
     plain, certified = (
         json.loads(cli(f"solve {name} {built_in(name).example} --json {x}")[1]) for x in ("", "--certify")
     )
@@ -129,3 +127,9 @@ def test_help_and_a_float64_solve_load_no_heavy_library():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("name", sorted(REGISTRY.keys() - {"qbd"}))
+def test_a_built_in_solver_cannot_be_left_answering_for_changed_rules(name):
+    with pytest.raises(ModelError, match="subclass Model instead"):
+        type("Variant", (built_in(name),), {"transitions": lambda self, state: ()})

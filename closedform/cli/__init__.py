@@ -1,5 +1,6 @@
 """The command line: parse, call the API, print."""
 
+import gc
 import io
 import os
 import sys
@@ -33,4 +34,6 @@ def main() -> NoReturn:
         sys.stdout.reconfigure(errors="backslashreplace")
     # These matrices are small, and starting a pool of BLAS threads costs more than it saves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Algebra and sweeps make millions of small objects, few of them in cycles.
+    gc.set_threshold(200_000)
     sys.exit(run())

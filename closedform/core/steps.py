@@ -153,7 +153,7 @@ class Sheet:
     def state(
         self, left: Any, right: Any, name: str = "", relation: str = "=", where: Prose | None = None
     ) -> None:
-        """Show an equation or inequality that defines nothing. Its name makes the label and the lookup key."""
+        """Show an equation or inequality that defines nothing. Its name is its label and its key."""
         name = name or f"step_{len(self.formulas) + 1}"
         if name in self.formulas:
             raise ModelError(f"the name {name!r} is used twice in the derivation; rename the measure")

@@ -206,7 +206,7 @@ def _term_pieces(term: Expr, room: float) -> list[Box]:
 
 
 def pieces(e: Expr, room: float) -> list[Box]:
-    """Boxes that read as `e` in a row, between which a line may break. Each fits `room` if it can be made to."""
+    """Boxes that read as `e` in a row, between which a line may break. Each fits `room` if it can."""
     if (whole := inline(e)).width <= room or isinstance(e, sympy.Symbol):
         return [whole]
     if isinstance(e, sympy.MatrixBase):

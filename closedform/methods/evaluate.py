@@ -32,7 +32,7 @@ def needed(expressions: Iterable[Expr], definitions: Mapping[Expr, Expr], known:
 
 def _symbols(expression: Expr) -> list[Expr]:
     # Sorted, so that generated code does not depend on hash order.
-    return sorted(expression.free_symbols, key=str if expression.has(sympy.Indexed) else lambda s: s.name)
+    return sorted(expression.free_symbols, key=lambda symbol: symbol.name)
 
 
 class Evaluator:

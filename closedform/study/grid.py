@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property, lru_cache
 from typing import Any
 
 from closedform.core.parameters import Count, ListOf, Parameter, Rate, is_symbolic, read_as, shown
@@ -116,6 +117,10 @@ class Grid:
         # The longest axis runs fastest, so that the rows of one curve stay together.
         return cls(kind, fixed, sorted(axes.values(), key=len))
 
+    @cached_property
+    def kinds(self) -> dict[str, Parameter]:
+        return kinds_of(self.model)
+
     @property
     def names(self) -> list[str]:
         return [name for axis in self.axes for name in axis[0]]
@@ -126,14 +131,19 @@ class Grid:
         ]
 
     def text(self, name: str, value: Any) -> str:
-        return kinds_of(self.model)[name].text(value)
+        return self.kinds[name].text(value)
+
+
+@lru_cache(maxsize=1024)
+def _capacity(model: Any, values: tuple[tuple[str, Any], ...]) -> Fraction:
+    if is_symbolic(capacity := model(**dict(values))._capacity):
+        raise InputError("load needs the capacity: give the servers and the service rate")
+    return Fraction(capacity)
 
 
 def instance(model: type[Model], values: Point) -> Model:
     if "load" not in values or "load" in model.parameters:
         return model(**values)
     others = {name: value for name, value in values.items() if name != "load"}
-    capacity = model(**others)._capacity
-    if is_symbolic(capacity):
-        raise InputError("load needs the capacity: give the servers and the service rate")
-    return model(**others, arrival_rate=Fraction(values["load"]) * capacity)
+    kind: Any = model
+    return model(**others, arrival_rate=values["load"] * _capacity(kind, tuple(others.items())))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from closedform.core.values import Value
 from closedform.model import Model
@@ -34,7 +35,7 @@ def refusal(error: ClosedformError) -> Outcome:
     return Outcome("unstable" if isinstance(error, UnstableError) else "refused", notes=[str(error)])
 
 
-def chosen(job: Job, values: dict[str, Value]) -> dict[str, Value]:
+def chosen(job: Job, values: dict[str, Any]) -> dict[str, Any]:
     for name in job.measures:
         if name not in values:
             raise unknown("measure", name, values)

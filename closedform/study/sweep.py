@@ -11,7 +11,7 @@ from closedform.model import Model
 from closedform.study.grid import Grid, Point, instance
 from closedform.study.points import Job, Outcome, solve_point, solve_points
 from closedform.study.table import Sweep
-from closedform.study.vectorised import by_code
+from closedform.study.vectorised import together
 from numeric.errors import ClosedformError, InputError
 from numeric.progress import progress
 
@@ -83,7 +83,7 @@ def _require_numbers(job: Job, points: Sequence[Point]) -> None:
 
 def _outcomes(job: Job, points: Sequence[Point], executor: Any) -> Generator[tuple[int, Outcome], None, None]:
     waiting = dict(enumerate(points))
-    for place, outcome in by_code(job, points):
+    for place, outcome in together(job, points):
         del waiting[place]
         yield place, outcome
     if executor is None:

@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterator
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from functools import cache
 from typing import Any
 
 from closedform.core.findings import aligned, json_text
@@ -12,7 +13,7 @@ from closedform.core.parameters import Count, read_as
 from closedform.core.values import Value
 from closedform.export import files
 from closedform.export.tables import latex_table
-from closedform.study.grid import Grid, Point, kinds_of
+from closedform.study.grid import Grid, Point
 from closedform.study.points import Outcome
 from numeric.errors import InputError, unknown
 
@@ -90,7 +91,7 @@ class Sweep:
         ]
 
     def _setting(self) -> str:
-        kinds = kinds_of(self._grid.model)
+        kinds = self._grid.kinds
         fixed = {name: v for name, v in self._grid.fixed.items() if v is not None and v != kinds[name].preset}
         return ", ".join(f"{words(name)} {kinds[name].text(value)}" for name, value in fixed.items())
 
@@ -126,21 +127,22 @@ class Sweep:
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n")
         writer.writerow(map(_inert, self.columns))
-        kinds = kinds_of(self._grid.model)
+
+        @cache
+        def cell(name: str, value: Any) -> str:
+            text = self._grid.text(name, value)
+            number = self._grid.kinds[name].json(value, bool(self._digits)) if "/" in text else None
+            return repr(number) if isinstance(number, float) else _inert(text)
+
         for point, outcome in self._rows:
-            given = (kinds[name].json(point[name], bool(self._digits)) for name in self._grid.names)
-            texts = zip(given, self._texts(point), strict=True)
-            cells = [
-                repr(value) if isinstance(value, float) and "/" in text else _inert(text)
-                for value, text in texts
-            ]
-            values = (outcome.values.get(name) for name in self._measures)
-            cells += ["" if v is None else v.text if v.json is None else str(v.json) for v in values]
-            writer.writerow([*cells, outcome.status, _inert("; ".join(outcome.notes))])
+            found = map(outcome.values.get, self._measures)
+            values = ["" if v is None else v.text if v.json is None else v.json for v in found]
+            note = _inert("; ".join(outcome.notes))
+            writer.writerow([*map(cell, point, point.values()), *values, outcome.status, note])
         return buffer.getvalue()
 
     def json(self) -> str:
-        kinds = kinds_of(self._grid.model)
+        kinds = self._grid.kinds
 
         def parameters(values: Point) -> dict[str, Any]:
             return {

@@ -1,6 +1,6 @@
-"""Many points that differ only in their rates, by generated NumPy code.
+"""Many points that differ only in their rates, by a model's array kernel or by generated NumPy code.
 
-A point is taken from the code only where that is as accurate as `solve`. The others are left to the caller.
+A point is taken from either only where that is as accurate as `solve`. The others are left to the caller.
 """
 
 import math
@@ -14,9 +14,11 @@ from closedform.core.parameters import Rate
 from closedform.core.values import from_float
 from closedform.model import Model
 from closedform.study.grid import Point, instance
-from closedform.study.points import Job, Outcome, refusal
+from closedform.study.points import Job, Outcome, chosen, refusal
+from numeric.arithmetic import NeedsBalls
 from numeric.errors import ClosedformError
 
+FEWEST, BLOCK = 50, 2048
 WORTHWHILE = 1000
 """From about this many points, deriving and generating costs less than it saves."""
 TIME_LIMIT = 3
@@ -24,9 +26,9 @@ TOLERANCE = 3e-13
 NUDGE = 2.0**-30
 
 
-def by_code(job: Job, points: Sequence[Point]) -> Iterator[tuple[int, Outcome]]:
-    """(place, outcome) for the points that the code settles."""
-    if job.bounds or job.digits or len(points) < WORTHWHILE:
+def together(job: Job, points: Sequence[Point]) -> Iterator[tuple[int, Outcome]]:
+    """(place, outcome) for the points that can be settled together."""
+    if job.bounds or job.digits or len(points) < FEWEST:
         return
     rates = [
         name
@@ -37,7 +39,7 @@ def by_code(job: Job, points: Sequence[Point]) -> Iterator[tuple[int, Outcome]]:
     for place, point in enumerate(points):
         groups[tuple(value for name, value in point.items() if name not in rates)].append(place)
     for places in groups.values():
-        if len(places) < WORTHWHILE:
+        if len(places) < FEWEST:
             continue
         models = {}
         for place in places:
@@ -45,10 +47,24 @@ def by_code(job: Job, points: Sequence[Point]) -> Iterator[tuple[int, Outcome]]:
                 models[place] = instance(job.model, job.fixed | points[place])
             except ClosedformError as error:
                 yield place, refusal(error)
+        for place, outcome in _by_kernel(job, list(models.items())):
+            del models[place]
+            yield place, outcome
         # A model with no formulas, or with too long ones, is solved point by point.
         with suppress(ClosedformError):
             symbolic = [name if name in job.model.parameters else "arrival_rate" for name in rates]
-            yield from _evaluated(job, models, symbolic + ["arrival_rate"] * ("load" in job.fixed))
+            yield from _by_code(job, models, symbolic + ["arrival_rate"] * ("load" in job.fixed))
+
+
+def _by_kernel(job: Job, models: list[tuple[int, Model]]) -> Iterator[tuple[int, Outcome]]:
+    # A subclass may have changed the rules, so only the class that has the kernel uses it.
+    for first in range(0, len(models) if "_compute_many" in vars(job.model) else 0, BLOCK):
+        places, block = zip(*models[first : first + BLOCK], strict=True)
+        with suppress(NeedsBalls):
+            if found := job.model._compute_many(block):
+                found = chosen(job, found)
+                for place, *row in zip(places, *(values.tolist() for values in found.values()), strict=True):
+                    yield place, Outcome(values=dict(zip(found, map(from_float, row), strict=True)))
 
 
 def _double(rate: Fraction) -> float:
@@ -57,10 +73,10 @@ def _double(rate: Fraction) -> float:
     )
 
 
-def _evaluated(job: Job, models: dict[int, Model], rates: list[str]) -> Iterator[tuple[int, Outcome]]:
+def _by_code(job: Job, models: dict[int, Model], rates: list[str]) -> Iterator[tuple[int, Outcome]]:
     import numpy as np
 
-    if not models:
+    if len(models) < WORTHWHILE:
         return
     first = next(iter(models.values()))
     general = first.replace(**dict.fromkeys(rates))

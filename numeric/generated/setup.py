@@ -1,6 +1,6 @@
 """Generated from the derivation of M/M/c/Setup. Do not edit; run
 
-python -m closedform.models.setup.kernel_source > numeric/generated/setup.py
+python -m closedform.models.setup.kernel_source
 """
 
 from typing import Any

@@ -1,5 +1,6 @@
 """Runs the kernel in a chosen arithmetic and turns its weights into the measures of M/M/c/Setup."""
 
+import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -18,7 +19,7 @@ SMALLEST_RATIO = 1e-25
 
 @dataclass(frozen=True)
 class Queue:
-    """Exact parameters."""
+    """Exact parameters. For `COLUMNS`, each rate is a column of them."""
 
     servers: int
     arrival: Fraction
@@ -26,7 +27,15 @@ class Queue:
     setup: Fraction
 
 
-def kernel_roots(queue: Queue, arithmetic: Arithmetic) -> tuple[tuple[Number, Number], list[list[Number]]]:
+def _split(load: Fraction, arithmetic: Arithmetic) -> tuple[Number, Number]:
+    """The nearest whole number, and the rest."""
+    nearest = (2 * load + 1) // 2
+    return arithmetic.number(nearest), arithmetic.number(load - nearest)
+
+
+def kernel_roots(
+    queue: Queue, arithmetic: Arithmetic, arrays: bool = False
+) -> tuple[tuple[Number, Number], Any]:
     """(λ, α) in units of μ, and for each phase ẑ − 1, z and 1 − z, none of them by subtraction."""
     c, load = queue.servers, queue.arrival / queue.service
     arrival, setup = arithmetic.number(load), arithmetic.number(queue.setup / queue.service)
@@ -34,21 +43,23 @@ def kernel_roots(queue: Queue, arithmetic: Arithmetic) -> tuple[tuple[Number, Nu
     if arithmetic is FLOATS and min(arrival, setup, 1 / setup, slack) < SMALLEST_RATIO:
         raise NeedsBalls
     # i − λ is formed from the nearest integer, so that rounding λ does not spoil it.
-    nearest = round(load)
-    offset = arithmetic.number(nearest - load)
-    gaps, deficits = [], []
-    for i in range(c):
+    nearest, offset = _split(load, arithmetic)
+
+    def roots(i: Any, system: Arithmetic) -> tuple[Number, Number, Number]:
         starting = (c - i) * setup
-        drift = (i - nearest) + offset + starting
-        rising, falling = generated.gaps(arrival, drift, starting, arithmetic.sqrt).values()
-        # A ball around zero has no sign, and then the form without |drift| does not cancel either.
-        if not (drift > 0 or drift < 0):
-            rising = (drift + arithmetic.sqrt(drift * drift + 4 * arrival * starting)) / (2 * arrival)
-        gaps.append(falling if drift < 0 else rising)
-        deficits.append(starting / (arrival * gaps[-1]))
-    small = [i / (arrival * (1 + gap)) for i, gap in enumerate(gaps)]
-    one = arithmetic.number(1)
-    return (arrival, setup), [[*gaps, slack / arrival], [*small, one], [*deficits, 0 * one]]
+        drift = (i - nearest) - offset + starting
+        rising, falling = generated.gaps(arrival, drift, starting, system.sqrt).values()
+        gap = system.by_sign(drift, falling, rising)
+        return gap, i / (arrival * (1 + gap)), starting / (arrival * gap)
+
+    last = slack / arrival, arithmetic.number(1), arithmetic.number(0)
+    if arrays:
+        import numpy as np
+
+        from numeric.columns import COLUMNS
+
+        return (arrival, setup), tuple(map(np.append, roots(np.arange(c), COLUMNS), last))
+    return (arrival, setup), tuple(zip(*(roots(i, arithmetic) for i in range(c)), last, strict=True))
 
 
 class Sweep:
@@ -57,17 +68,16 @@ class Sweep:
     def __init__(self, queue: Queue, top: int, arithmetic: Arithmetic, keep_phase: int | None = None) -> None:
         self.wide, self.top = arithmetic is FLOATS, top
         phases, zero = queue.servers + 1, arithmetic.number(0)
-        rates, roots = kernel_roots(queue, arithmetic)
         twin = COMPILED.choose(phases * top) if self.wide else None
-        array: Any = list
+        rates, roots = kernel_roots(queue, arithmetic, arrays=bool(twin))
         if twin:
-            from numpy import array
+            import numpy as np
 
-        def numbers(count: int) -> Any:
-            return array([zero] * count)
+        def numbers(count: int, value: Any = zero) -> Any:
+            return np.full(count, value) if twin else [value] * count
 
         def exponents(count: int) -> Any:
-            return array([NO_EXPONENT] * count)
+            return numbers(count, NO_EXPONENT)
 
         def plain(values: Any) -> list[Any]:
             return values.tolist() if twin else list(values)
@@ -75,7 +85,7 @@ class Sweep:
         row = (numbers(top), exponents(top), numbers(top), numbers(top), exponents(top))
         tails = (*(numbers(phases) for _ in range(4)), exponents(phases))
         results = (numbers(phases), exponents(phases), numbers(3 * phases), exponents(phases))
-        arguments = (rates, tuple(array(values) for values in roots), row, tails, results, self.wide)
+        arguments = (rates, roots, row, tails, results, self.wide)
         stride = max(1, (2_000_000 if twin else 20_000) // top)
         stops = {*range(stride, phases, stride), phases} | (
             {keep_phase + 1} if keep_phase is not None else set()
@@ -100,7 +110,8 @@ class Sweep:
         """Weights on the scale of the largest. What underflows is far below its rounding error."""
         if not self.wide:
             return values
-        return [value * shrink(self.units - own) for value, own in zip(values, units, strict=True)]
+        scales = {own: shrink(self.units - own) for own in set(units)}
+        return list(map(operator.mul, values, map(scales.__getitem__, units)))
 
     def probability(self, weight: Number, units: int) -> Number:
         share = weight / self.total
@@ -119,10 +130,9 @@ def measures(queue: Queue, prices: tuple[Fraction, ...], arithmetic: Arithmetic)
     starting += sum((c - i) * weight for i, weight in enumerate(mass))
     beyond = sum(first)
     # The second moment is taken about the mean number of busy servers; about zero, the variance would cancel.
-    centre = round(queue.arrival / queue.service)
+    centre, offset = _split(queue.arrival / queue.service, arithmetic)
     spread = sum((j - centre) ** 2 * weight for j, weight in enumerate(level))
     spread += (c - centre) ** 2 * sum(mass) + (2 * (c - centre) + 1) * beyond + 2 * sum(second)
-    offset = number(queue.arrival / queue.service - centre)
     last = (moment[c - 1] for moment in sweep.moments)
     found = generated.measures(*[*parameters, sweep.total, starting, beyond, spread, offset, *last])
     return found | {"empty_probability": sweep.probability(sweep.level[0], sweep.level_units[0])}

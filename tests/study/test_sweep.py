@@ -57,18 +57,27 @@ def test_threshold_vectors_move_together_and_load_scales_with_the_servers():
     assert len(found) == 2 and found["mean_jobs"][1] == expected.mean_jobs
 
 
-def test_generated_code_serves_a_long_sweep_except_near_instability(monkeypatch):
+@pytest.mark.parametrize("kernel", [True, False], ids=["array kernel", "generated code"])
+def test_a_long_sweep_is_solved_together_and_as_accurately(kernel, monkeypatch):
+    if not kernel:
+        monkeypatch.delattr(SetupQueue, "_compute_many")
     rates = [Fraction(n, 400) for n in range(1, 1201)] + [3 - Fraction(1, 10**9)]
     solved, solve = [], SetupQueue.solve
     monkeypatch.setattr(
         SetupQueue, "solve", lambda self, *a: solved.append(self.arrival_rate) or solve(self, *a)
     )
     fast = sweep(QUEUE, arrival_rate=rates)
-    assert len(solved) < 20 and rates[-1] in solved
-    monkeypatch.setattr(vectorised, "WORTHWHILE", 10**9)
+    assert len(solved) < 20 and (kernel or rates[-1] in solved)
+    monkeypatch.setattr(vectorised, "FEWEST", 10**9)
     for row, expected in zip(fast, sweep(QUEUE, arrival_rate=rates), strict=True):
         assert (row.pop("status"), row.pop("note")) == (expected.pop("status"), expected.pop("note"))
         assert row == (pytest.approx(expected, rel=1e-12, abs=0) if expected["mean_jobs"] else expected)
+
+
+def test_points_whose_weights_leave_float64_fall_back_on_solve():
+    model = SetupQueue(servers=50, arrival_rate=15, service_rate=1)
+    found = sweep(model, "mean_jobs", setup_rate="log:1e-12:1e-6:50")
+    assert found["mean_jobs"][0] == model.replace(setup_rate="1e-12").solve().mean_jobs
 
 
 def test_a_violated_bound_is_marked_in_every_form():

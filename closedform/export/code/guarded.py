@@ -39,6 +39,8 @@ class Guarded(Lowering):
         self.valid: Node | None = None
 
     def is_fixed(self, e: Expr) -> bool:
+        if e.is_Add or e.is_Mul or e.is_Pow:  # One variable settles it, so most of the tree goes unvisited.
+            return all(map(self.is_fixed, e.args))
         return bool(e.free_symbols <= self.fixed)
 
     def define(self, symbol: Expr) -> None:

@@ -2,12 +2,14 @@
 
 import sympy
 
+import numeric.generated.setup
 from closedform.core.steps import Sheet
+from closedform.export import files
 from closedform.export.code.kernels import kernel
 from closedform.methods.triangular import gap_forms
 from closedform.models.setup.results import ORDER, Sums, write_measures
 
-COMMAND = "python -m closedform.models.setup.kernel_source > numeric/generated/setup.py"
+COMMAND = "python -m closedform.models.setup.kernel_source"
 
 
 def source() -> str:
@@ -48,4 +50,4 @@ def source() -> str:
 
 
 if __name__ == "__main__":
-    print(source(), end="")
+    files.write(numeric.generated.setup.__file__, source())

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 MAX_DERIVED_SERVERS = 50
 MAX_VERIFIED_SERVERS = 120
+MAX_COLUMN_SERVERS = 100
+"""With more, weights leave float64's range, and need the exponents of the kernel for one point."""
 
 
 class State(NamedTuple):
@@ -112,6 +114,25 @@ class SetupQueue(Model):
     def _compute(self, arithmetic: Arithmetic) -> dict[str, Number]:
         prices = (self.active_power, self.setup_power, self.idle_power)
         return measures(self._queue, prices, arithmetic)
+
+    @classmethod
+    def _compute_many(cls, models: Sequence[Any]) -> dict[str, Any] | None:
+        from numeric.columns import COLUMNS, column
+        from numeric.gth import in_range
+
+        if models[0].servers > MAX_COLUMN_SERVERS:
+            return None
+        rates = (
+            column(getattr(model, f"{name}_rate") for model in models)
+            for name in ("arrival", "service", "setup")
+        )
+        active = column(model.active_power for model in models)
+        with in_range():
+            return measures(
+                Queue(models[0].servers, *rates),
+                (active, models[0].setup_power, models[0].idle_power),
+                COLUMNS,
+            )
 
     def _distribution(self, arithmetic: Arithmetic) -> Distribution:
         return SetupDistribution(self._queue, arithmetic)

@@ -88,13 +88,16 @@ def test_verify_fails_on_a_corrupted_formula(name, caught_by):
     assert any(failure.startswith(caught_by) for failure in failures(model.verify(derivation=corrupted)))
 
 
-def test_the_general_proofs_fail_for_other_rules():
-    class Impatient(SetupQueue):
-        def transitions(self, state):
-            for target, rate in SetupQueue.transitions(self, state):
-                yield target, rate * (2 if target[0] - state[0] == 1 else 1)
+def test_the_general_proofs_fail_for_other_rules(monkeypatch):
+    rules = SetupQueue.transitions
 
-    assert "for every c, the product form solves the recursion" in failures(Impatient().verify(digits=10))
+    def quicker_setup(self, state):
+        return [
+            (target, rate * (2 if target[0] - state[0] == 1 else 1)) for target, rate in rules(self, state)
+        ]
+
+    monkeypatch.setattr(SetupQueue, "transitions", quicker_setup)
+    assert "for every c, the product form solves the recursion" in failures(SetupQueue().verify(digits=10))
 
 
 def test_a_users_own_symbols_do_not_collide_with_ours():
