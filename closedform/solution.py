@@ -10,7 +10,8 @@ from closedform.core.parameters import Count, Probability, read_as
 from closedform.core.values import Value, evaluate, from_rational
 from numeric.arithmetic import Arithmetic, Number
 from numeric.chain import Distribution, State
-from numeric.errors import InputError, unknown
+from numeric.errors import InputError, LimitError, unknown
+from numeric.exact import written
 
 if TYPE_CHECKING:
     from closedform.model import Model
@@ -128,8 +129,13 @@ class Solution(Mapping[str, Any]):
         if level in (0, 1):
             raise InputError(f"quantile = {level} is not strictly between 0 and 1; try 0.99")
         low, high = -1, 0
-        while not self._reaches(high, level):
-            low, high = high, 2 * high + 1
+        try:
+            while not self._reaches(high, level):
+                low, high = high, 2 * high + 1
+        except LimitError:
+            raise LimitError(
+                f"quantile = {written(level)} lies beyond {low} jobs, too near the limit of the distribution"
+            ) from None
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (low, middle) if self._reaches(middle, level) else (middle, high)

@@ -10,9 +10,13 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from numeric.arithmetic import FLOATS, SMALLEST_NORMAL, Arithmetic, NeedsBalls, Number
-from numeric.errors import AccuracyWarning
+from numeric.errors import AccuracyWarning, LimitError
 
 FLOAT_DIGITS = 15
+"""What ball arithmetic aims at when it stands in for float64."""
+SHOWN_DIGITS = 12
+"""What float64 results are held to."""
+MAX_EXPONENT = 10**17
 Key = TypeVar("Key")
 
 
@@ -33,8 +37,7 @@ class Value:
 
 
 def from_float(number: float) -> Value:
-    """Shown to 12 digits, which is what float64 results are held to."""
-    return Value(number, f"{number:.12g}", number)
+    return Value(number, f"{number:.{SHOWN_DIGITS}g}", number)
 
 
 def from_rational(number: Any) -> Value:
@@ -45,6 +48,8 @@ def from_ball(ball: Any, digits: int | None) -> Value:
     """An mpmath number of `digits` digits, or a float if that is None."""
     from numeric.decimals import decimal_text, endpoints, to_mpmath
 
+    if abs(ball.mid().man_exp()[1]) > MAX_EXPONENT:
+        raise LimitError("the value is too small to write: its decimal exponent is past the limit of 3e16")
     enclosure = endpoints(ball, digits or FLOAT_DIGITS)
     if ball.contains(0):
         size = max(map(abs, enclosure))
@@ -54,15 +59,22 @@ def from_ball(ball: Any, digits: int | None) -> Value:
     if digits:
         text = decimal_text(ball, digits)
         return Value(to_mpmath(ball, digits), text, text, enclosure=enclosure)
-    if SMALLEST_NORMAL <= abs(number := float(ball.mid())) < math.inf:
-        return from_float(number)
-    text = decimal_text(ball, 12)
-    note = f"is {text}, outside the range of float64; ask for digits to hold it as a number"
-    return Value(number, text, Decimal(decimal_text(ball, FLOAT_DIGITS)), note)
+    right = min(SHOWN_DIGITS, int(ball.rel_accuracy_bits() * math.log10(2)))
+    number, text = float(ball.mid()), decimal_text(ball, max(right, 1))
+    if not SMALLEST_NORMAL <= abs(number) < math.inf:
+        note = f"is {text}, outside the range of float64; ask for digits to hold it as a number"
+        return Value(
+            number, text, Decimal(text if right < SHOWN_DIGITS else decimal_text(ball, FLOAT_DIGITS)), note
+        )
+    if right < SHOWN_DIGITS:
+        return Value(
+            number, text, float(text), f"has only {right} right digits in float64; ask for digits to get more"
+        )
+    return from_float(number)
 
 
 def _from_float64(number: Number) -> Value:
-    if not isinstance(number, float | int):  # A kernel returns a ball for a value past float64's range.
+    if not isinstance(number, float | int):  # A kernel returns a ball where a float would mislead.
         return from_ball(number, None)
     if not math.isfinite(number) or 0 < abs(number) < SMALLEST_NORMAL:
         raise NeedsBalls

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from fractions import Fraction
 from typing import Any
 
 from closedform.core.parameters import Count, Parameter, read_as
 from closedform.model import Model
 from closedform.study.costs import SETTINGS, Costs, Optimum, Search
 from closedform.study.grid import Grid, instance
-from numeric.errors import InputError, UnstableError
+from numeric.errors import InputError, LimitError, UnstableError
+from numeric.exact import written
 from numeric.progress import progress
 
 _OWN_SETTINGS: dict[str, dict[str, Parameter]] = {
@@ -53,6 +55,11 @@ def optimize(model: Model | type[Model], /, **given: Any) -> Optimum:
         name: read_as(name, kinds[name], v) for name, v in given.items() if name in kinds and v is not None
     }
     grid = Grid.of(model, {name: value for name, value in given.items() if name not in kinds})
+    for name, value in (
+        settings | grid.fixed | {k: v for axis in grid.axes for k, v in axis[-1].items()}
+    ).items():
+        if isinstance(value, Fraction) and value and not 1e-100 < value < 1e100:
+            raise LimitError(f"{name} = {written(value)} is past optimize's limit of 1e±100; change the unit")
     costs = Costs({name: settings.pop(name) for name in SETTINGS if name in settings})
     if family(grid.model) == "HysteresisQueue" and not grid.axes:
         from closedform.study.thresholds import best_thresholds

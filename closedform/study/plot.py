@@ -17,7 +17,8 @@ Curve = list[tuple[float, Outcome]]
 
 def _number(outcome: Outcome, name: str) -> float:
     value = outcome.values.get(name)
-    return math.nan if value is None or value.note else float(value.number)
+    number = math.nan if value is None else float(value.number)
+    return number if math.isfinite(number) else math.nan
 
 
 def _band(outcome: Outcome, measure: str, side: str) -> float:
@@ -77,6 +78,8 @@ def draw(sweep: Sweep, x: str | None, log_y: bool) -> Any:
         raise InputError("a plot needs a numeric parameter with several values, and a point that is stable")
     if (x := x or numeric[-1]) not in numeric:
         raise unknown("swept parameter", x, numeric)
+    if any(abs(point[x]) > 1e300 for point, _ in sweep._rows):
+        raise LimitError(f"{x} is past the limit of 1e300 for a plot; change the unit")
     curves: dict[str, Curve] = defaultdict(list)
     for point, outcome in sorted(sweep._rows, key=lambda row: row[0][x]):
         label = "; ".join(

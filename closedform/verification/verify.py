@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from closedform.core.findings import Check, Report
 from closedform.core.steps import Claim, Expr, Sheet, expression
-from closedform.core.values import evaluate
+from closedform.core.values import SHOWN_DIGITS, evaluate
 from closedform.methods.evaluate import BallEvaluator
 from closedform.methods.rational import first_nonzero
 from closedform.verification.compare import compare
@@ -18,13 +18,11 @@ if TYPE_CHECKING:
     from closedform.derivation import Derivation
     from closedform.model import Model
 
-FLOAT_DIGITS = 12
-
 
 def verify(model: "Model", digits: int, derivation: "Derivation | None") -> Report:
     points = model._test_points() if model.left_out else [model]
     # The reference goes first, so that a model too large for it is refused at once.
-    references = [enclose(point._reference, digits) for point in points]
+    references = [_reference(point, digits) for point in points]
     notes, sheet = [], None
     if derivation is not None and derivation.model != model:
         raise InputError(f"the derivation is of {derivation.model!r}, not of {model!r}")
@@ -46,6 +44,14 @@ def verify(model: "Model", digits: int, derivation: "Derivation | None") -> Repo
         where = ", ".join(f"{name} = {point._texts()[name]}" for name in model.left_out)
         checks += [replace(check, name=f"{check.name} at {where}") if where else check for check in found]
     return Report(tuple(checks), tuple(notes))
+
+
+def _reference(point: "Model", digits: int) -> dict[str, Number]:
+    try:
+        return enclose(point._reference, digits)
+    except PrecisionError:
+        point.solve()  # If the chain is unstable, this says so.
+        raise
 
 
 def prove(claim: Claim, definitions: Mapping[Expr, Expr]) -> Check:
@@ -78,7 +84,7 @@ def _solver_checks(point: "Model", reference: Mapping[str, Number], digits: int)
     yield _against("solve against the reference", point._compute, reference, digits)
     # A value past float64's range is held to the reference through its text.
     floats = {name: v.text if v.note else v.number for name, v in evaluate(point._compute, None).items()}
-    reach = min(digits, FLOAT_DIGITS - any(isinstance(value, str) for value in floats.values()))
+    reach = min(digits, SHOWN_DIGITS - any(isinstance(value, str) for value in floats.values()))
     yield compare("float64 solve against the reference", floats, reference, reach)
     if states := enclose(point._reference_states, digits):
         yield _against("state probabilities against the reference", states_in, states, digits)

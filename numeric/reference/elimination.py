@@ -83,7 +83,9 @@ def cyclic_reduction(up: Rows, local: Rows, down: Rows, context: Any) -> Rows:
         return [context.fsum(row.values()) for row in rows]
 
     first_up, first_down, first_local = up, down, local
-    for _ in range(context.prec + 64):
+    # The height that matters grows with the spread of the rates, and with nearness to instability.
+    sizes = [context.mag(rate) for block in (up, local, down) for row in block for rate in row.values()]
+    for _ in range(context.prec + 64 + 2 * (max(sizes) - min(sizes))):
         time = inverse(local, sums(add(up, down)), context)
         rise, fall = multiply(time, up, context), multiply(time, down, context)
         returns = multiply(up, fall, context)
@@ -96,4 +98,6 @@ def cyclic_reduction(up: Rows, local: Rows, down: Rows, context: Any) -> Rows:
             for missing, row in zip(sums(up), first_local, strict=True)
         ):
             return multiply(first_up, inverse(first_local, sums(first_down), context), context)
-    raise PrecisionError("cyclic reduction did not converge; the chain is at or past its stability limit")
+    raise PrecisionError(
+        "the reference solver did not converge, as the chain is too near its stability limit; ask for more digits"
+    )

@@ -14,6 +14,8 @@ from numeric.setup.sweep import Queue, Sweep, kernel_roots
 from numeric.triangular import Level, rate_matrix
 
 MAX_POWER_SERVERS = 300
+NEAR_LEVELS = 2000
+"""Each level above c multiplies by the same rounded ratio, which costs float64 a unit in the last place."""
 MAX_CELLS = 2_000_000_000
 MAX_LEVELS = 2_000_000
 
@@ -27,13 +29,21 @@ class SetupDistribution:
     def _is_far(self, jobs: int) -> bool:
         c = self.queue.servers
         if c <= MAX_POWER_SERVERS:
-            return jobs > 2000 + 20 * c
+            return jobs > c + NEAR_LEVELS
         if jobs > (limit := min(MAX_LEVELS, MAX_CELLS // c)):
             raise LimitError(
                 f"jobs = {jobs} is too far out: with more than {MAX_POWER_SERVERS} servers the distribution "
                 f"is limited, here to {limit} jobs"
             )
         return False
+
+    def _with_error(self, value: Number, jobs: int) -> Number:
+        """A float from far out becomes a ball, so that the digits which it has lost are not shown."""
+        if self.arithmetic is not FLOATS or (height := jobs - self.queue.servers) <= NEAR_LEVELS:
+            return value
+        from flint import arb
+
+        return arb(value) * arb(1, height * 2.0**-52)
 
     def _top(self, jobs: int) -> int:
         """A top above `jobs`, with room to spare so that a rising series of questions is cheap."""
@@ -60,26 +70,29 @@ class SetupDistribution:
         if self._phase is None or self._phase[0] != active or self._phase[1].top <= jobs:
             self._phase = active, Sweep(self.queue, self._top(jobs), self.arithmetic, keep_phase=active)
         sweep = self._phase[1]
-        return sweep.probability(sweep.kept[0][jobs], sweep.kept[1][jobs])
+        return self._with_error(sweep.probability(sweep.kept[0][jobs], sweep.kept[1][jobs]), jobs)
 
     def mass(self, jobs: int) -> Number:
         if self._is_far(jobs):
             return sum(self._far(jobs).entries())
         sweep = self._reaching(jobs)
-        return sweep.probability(sweep.level[jobs], sweep.level_units[jobs])
+        return self._with_error(sweep.probability(sweep.level[jobs], sweep.level_units[jobs]), jobs)
 
     def head(self, jobs: int) -> Number:
         if self._is_far(jobs):
             return 1 - self.tail(jobs)
         sweep = self._reaching(jobs)
-        return self._sum(sweep, sweep.level[: jobs + 1], sweep.level_units[: jobs + 1])
+        return self._with_error(
+            self._sum(sweep, sweep.level[: jobs + 1], sweep.level_units[: jobs + 1]), jobs
+        )
 
     def tail(self, jobs: int) -> Number:
         if self._is_far(jobs):
             return (self._far(jobs + 1) * self._geometric_sums)[0, 0]
         sweep = self._reaching(jobs)
         weights = sweep.level[jobs + 1 :] + sweep.moments[0]
-        return self._sum(sweep, weights, sweep.level_units[jobs + 1 :] + sweep.moment_units)
+        units = sweep.level_units[jobs + 1 :] + sweep.moment_units
+        return self._with_error(self._sum(sweep, weights, units), jobs)
 
     @cached_property
     def _powers(self) -> list[Any]:

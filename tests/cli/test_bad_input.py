@@ -31,6 +31,12 @@ GOOD = f"setup --servers 2 --arrival-rate 1 {RATES}"
         (f"solve {GOOD} --quantile 1", "between 0 and 1"),
         (f"solve {GOOD} --state 1", "2 coordinates"),
         (f"solve {GOOD} --tail -1", "jobs = '-1'"),
+        (f"solve {GOOD} --tail 1e20", "too small to write"),
+        (
+            "solve setup --servers 1 --arrival-rate 1 --service-rate 2 --setup-rate 1e-50 --quantile 0.5",
+            "quantile = 0.5",
+        ),
+        (f"optimize {GOOD} --holding-price 1e400", "holding_price|limit"),
         (f"solve {GOOD} --serves 2", "--servers"),
         ("solve setpu", "did you mean 'setup'"),
         ("slove setup", "did you mean 'solve'"),

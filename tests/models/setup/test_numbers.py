@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from closedform import ErlangDelay, LimitError, SetupQueue
+from closedform import AccuracyWarning, ErlangDelay, LimitError, SetupQueue
 from closedform.verification.compare import compare
 from numeric.balls import enclose
 from numeric.reference import Reference
@@ -135,3 +135,15 @@ def test_quantiles_reach_into_billions_at_heavy_load():
 def test_a_count_too_far_out_for_a_large_system_is_refused():
     with pytest.raises(LimitError, match="too far out"):
         queue(400, "0.7", 1).solve().tail_probability(10**9)
+
+
+def test_a_far_tail_of_a_large_system_shows_only_its_right_digits():
+    rates = {"servers": 301, "arrival_rate": "300.9", "service_rate": 1}
+    solution = SetupQueue(setup_rate="1e22", **rates).solve()
+    with pytest.warns(AccuracyWarning, match="only 11 right digits"):
+        found = solution.tail_probability(10_000)
+    assert found == pytest.approx(ErlangDelay(**rates).solve().tail_probability(10_000), rel=1e-11)
+
+
+def test_the_reference_solver_copes_with_rates_a_hundred_decades_apart():
+    assert queue(2, "0.5", "1e-100").verify(digits=10).passed
