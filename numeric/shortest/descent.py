@@ -24,6 +24,8 @@ from numeric.shortest.blocks import Level
 
 STEPS_PER_BIT = 20
 SPARE_BITS = 52
+EXTRA_BITS = 24
+"""In balls, single entries are this much finer than `resolution`, since their users take differences."""
 
 
 def is_rational(arithmetic: Arithmetic) -> bool:
@@ -67,8 +69,13 @@ class Descent:
         self.level.solve(times)
         return times
 
-    def steps(self) -> Iterator[float]:
-        """Add terms until the rest is known to working precision. Yields the share of the digits reached."""
+    def steps(self, entrywise: bool = False) -> Iterator[float]:
+        """Add terms until the rest is known to working precision: in sum, or else in every entry.
+
+        Yields the share of the digits reached.
+        """
+        if entrywise and not self.floats:
+            self.epsilon /= 2**EXTRA_BITS
         for step in range(most := STEPS_PER_BIT * math.ceil(-log(self.epsilon) / math.log(2))):
             self.falls.append(self.level.flow_down(self._after(self.falls[-1])))
             self.sums.append(self.falls[-1].sum())
@@ -81,6 +88,8 @@ class Descent:
                 error = (
                     spread * self.sums[-1] * self.estimate ** (len(self.sums) - 1) / room**2 / self.sums[1]
                 )
+                if entrywise and error < self.epsilon:
+                    error = self._worst_entry() / room**2
                 if error < self.epsilon:
                     self.ratio = ratio
                     return
@@ -98,6 +107,16 @@ class Descent:
         ratios = last / before
         ratio = min(entry.lower() for entry in ratios).union(max(entry.upper() for entry in ratios))
         return ratio, ratio.rad()
+
+    def _worst_entry(self) -> Number:
+        """The last term's doubtful part, relative to the series, in the entry where that is largest."""
+        before, last = self.falls[-2:]
+        total, power = self._series(self.falls, self.estimate, 0), self.estimate ** (len(self.falls) - 1)
+        if not self.floats:
+            return self._ratio()[1] * power * max(map(middle, last / total))
+        kept = (total > 1e-250) & (before > 1e-290)
+        spread = np.ptp(last[kept] / before[kept]) if kept.any() else 0
+        return float(spread * (last[kept] * power / total[kept]).max(initial=0))
 
     @staticmethod
     def _series(terms: list[Any], point: Number, ratio: Number) -> Any:

@@ -8,7 +8,8 @@ and O(S) memory. Only 1 − η can cancel, and float64 hands over to balls when 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -88,10 +89,12 @@ def _descent(system: System, blocks: Blocks, arithmetic: Arithmetic) -> Descent:
     return Descent(blocks.level(system.threshold), landing, decay)
 
 
-def _settle(descent: Descent, system: System, enough: Callable[[], bool] = lambda: False) -> None:
+def _settle(
+    descent: Descent, system: System, enough: Callable[[], bool] = lambda: False, entrywise: bool = False
+) -> None:
     name = "jockeying" if system.jockeying else "blocking"
     with progress(f"{name}, threshold {system.threshold}", 1) as report:
-        for done in descent.steps():
+        for done in descent.steps(entrywise):
             report(done)
             if enough():
                 return
@@ -114,44 +117,72 @@ def _next_level(level: Level, inflow: np.ndarray) -> np.ndarray:
     return inflow + level.from_below * crossing
 
 
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Overflow hands over to balls. A state too rare for float64 adds nothing to a result in range."""
+    with in_range(), np.errstate(under="ignore"):
+        yield
+
+
+class Walk:
+    """The weights of the states, a level at a time. `slack` is 1 − η, or None if the model is unstable.
+
+    `first_level` is level T + 1. With `entrywise` each weight is accurate, and not only their sums.
+    """
+
+    def __init__(self, system: System, arithmetic: Arithmetic, entrywise: bool = False) -> None:
+        self.system, self.arithmetic = system, arithmetic
+        blocks = _blocks(system, system.jockeying, arithmetic)
+        descent = _descent(system, blocks, arithmetic)
+        if not is_rational(arithmetic):
+            _settle(descent, system, entrywise=entrywise)
+        self.decay = descent.decay()
+        self.slack = _slack(system, self.decay, arithmetic)
+        if self.slack is None:
+            return
+        self.first_level = descent.first_level(self.decay)
+        self._inflow = descent.level.zeros()
+        self._inflow[descent.landing] = descent.level.flow_down(self.first_level)
+        del descent
+        # An empty queue takes no job from another.
+        self._blocks = _blocks(system, False, arithmetic) if system.jockeying else blocks
+        self.heights = self._blocks.heights
+
+    def downwards(self) -> Iterator[tuple[int, np.ndarray, Number]]:
+        """Yield (level, weights, scale) from T to 0. All weights so far are then to be divided by `scale`."""
+        top, inflow = self.system.threshold, self._inflow
+        with progress(f"levels up to {top}", top) as report:
+            for height in range(top, 0, -1):
+                level = self._blocks.level(height)
+                times = _next_level(level, inflow)
+                inflow = level.flow_down(times)
+                scale = middle(inflow.sum())  # Dividing by a ball would double the radii at each level.
+                inflow /= scale
+                yield height, times, scale
+                report(top + 1 - height)
+        yield 0, inflow / self._blocks.traffic, 1
+
+
 def solve(system: System, arithmetic: Arithmetic) -> Means | None:
     """The means of a threshold model, or None if it is unstable. Fractions suit only jockeying."""
-    with in_range(), np.errstate(under="ignore"):  # A state too rare for float64 adds nothing to a mean.
-        return _solve(system, arithmetic)
+    with guarded():
+        walk = Walk(system, arithmetic)
+        return None if walk.slack is None else _means(walk)
 
 
-def _solve(system: System, arithmetic: Arithmetic) -> Means | None:
-    servers, top = system.servers, system.threshold
-    blocks = _blocks(system, system.jockeying, arithmetic)
-    descent = _descent(system, blocks, arithmetic)
-    if not is_rational(arithmetic):
-        _settle(descent, system)
-    decay = descent.decay()
-    if (slack := _slack(system, decay, arithmetic)) is None:
-        return None
+def _means(walk: Walk) -> Means:
+    servers, arithmetic, times = walk.system.servers, walk.arithmetic, walk.first_level
     # In level T + 1 a queue of height 0 holds one job, so the heights count the jobs that wait.
-    times = descent.first_level(decay)
-    mass = times.sum() / slack
-    waiting = (times @ blocks.heights.of_level(top)[1] + servers * decay * mass) / slack
+    mass = times.sum() / walk.slack
+    queued = times @ walk.heights.of_level(walk.system.threshold)[1]
+    waiting = (queued + servers * walk.decay * mass) / walk.slack
     occupied = servers * mass
-    inflow = descent.level.zeros()
-    inflow[descent.landing] = descent.level.flow_down(times)
-    del descent
-    if system.jockeying:  # An empty queue takes no job from another.
-        blocks = _blocks(system, False, arithmetic)
-    with progress(f"levels up to {top}", top) as report:
-        for height in range(top, 0, -1):
-            level = blocks.level(height)
-            times = _next_level(level, inflow)
-            empty, jobs = blocks.heights.of_level(height)
-            inflow = level.flow_down(times)
-            scale = middle(inflow.sum())  # Dividing by a ball would double the radii at each level.
-            inflow /= scale
-            mass = (mass + times.sum()) / scale
+    for height, times, scale in walk.downwards():
+        mass = (mass + times.sum()) / scale
+        if height:
+            empty, jobs = walk.heights.of_level(height)
             waiting = (waiting + times @ (jobs - servers + empty)) / scale
             occupied = (occupied + times @ (servers - empty)) / scale
-            report(top + 1 - height)
-    mass += inflow[0] / blocks.traffic
     means = Means(waiting / mass, occupied / mass)
     if arithmetic.dtype is not float:
         return means

@@ -18,10 +18,12 @@ GROWTH = 8
 MARGIN = 512
 """In balls, the gap may be this many times the error that a single solve leaves."""
 
+Bounds = tuple[Number, Number | None]
+
 
 @dataclass(frozen=True)
 class Bracket:
-    """Bounds on the mean number of waiting jobs. `upper` is None if blocking is unstable."""
+    """Bounds at one threshold. `upper` is None if blocking is unstable."""
 
     threshold: int
     lower: Number
@@ -34,15 +36,26 @@ class Stopped(LimitError):
     best: Bracket | None = None
 
 
+def _waiting(system: System, arithmetic: Arithmetic) -> Bounds:
+    lower, upper = solve(system, arithmetic), solve(replace(system, jockeying=False), arithmetic)
+    assert lower
+    return lower.waiting, upper.waiting if upper else None
+
+
 @dataclass(frozen=True)
 class Search:
-    """`allowed` gives the widest gap that will do, from the lower bound."""
+    """`allowed` gives the widest gap that will do, from the lower bound.
+
+    `bounds` takes the jockeying model at a threshold. By default it bounds the mean number of waiting jobs.
+    """
 
     servers: int
     load: Fraction
     arithmetic: Arithmetic
     allowed: Callable[[Number], Number]
     max_states: int
+    bounds: Callable[[System, Arithmetic], Bounds] = _waiting
+    first: int = 1
 
     def _system(self, threshold: int) -> System:
         return System(self.servers, self.load, threshold, jockeying=True)
@@ -51,13 +64,7 @@ class Search:
         return self._system(threshold).excess(self.arithmetic, self.max_states)
 
     def _bracket(self, threshold: int) -> Bracket:
-        system = self._system(threshold)
-        lower, upper = (
-            solve(system, self.arithmetic),
-            solve(replace(system, jockeying=False), self.arithmetic),
-        )
-        assert lower
-        return Bracket(threshold, lower.waiting, upper.waiting if upper else None)
+        return Bracket(threshold, *self.bounds(self._system(threshold), self.arithmetic))
 
     def _shortfall(self, bracket: Bracket) -> float:
         """The logarithm of the gap over the allowed gap; 0 once it is narrow enough."""
@@ -83,8 +90,8 @@ class Search:
 
     def _climb(self, give_up: bool) -> tuple[Bracket, int]:
         """A bracket that is narrow enough, and the highest threshold found wanting."""
-        best, failed, last_shortfall = None, 0, math.inf
-        threshold = 1
+        best, failed, last_shortfall = None, self.first - 1, math.inf
+        threshold = self.first
         while not (excess := self._excess(threshold)):
             best = self._bracket(threshold)
             if not (shortfall := self._shortfall(best)):

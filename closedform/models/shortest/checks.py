@@ -147,6 +147,16 @@ def _between(name: str, found: Mapping[str, Any], lower: Any, upper: Any, shared
     )
 
 
+def _state_check(model: "ShortestQueue", digits: int) -> Check:
+    def found(balls: Balls) -> dict[Any, Number]:
+        distribution = model._distribution(balls)
+        return {state: distribution.state(state) for state in expected}
+
+    expected = enclose(model._reference_states, digits)
+    name = f"state probabilities of {model.variant} against the reference"
+    return compare(name, enclose(found, digits), expected, digits)
+
+
 def _point_checks(point: "ShortestQueue", digits: int, notes: list[str]) -> Iterator[Check]:
     threshold, enough = _threshold(point, bits_for(digits + 1), FULL_PHASES)
     if not enough:
@@ -156,6 +166,7 @@ def _point_checks(point: "ShortestQueue", digits: int, notes: list[str]) -> Iter
         references.append(enclose(model._reference, digits))
         name = f"{model.variant} with threshold {threshold} against the reference"
         yield compare(name, enclose(model._compute, digits), references[-1], digits)
+        yield _state_check(model, digits)
     lower, upper, shared = references[0], None, 0
     if len(references) == 2:
         upper = references[1]

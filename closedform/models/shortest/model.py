@@ -9,17 +9,18 @@ from fractions import Fraction
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
-from closedform.core.parameters import Choice, Count, Rate
+from closedform.core.parameters import Choice, Count, Rate, read_digits
 from closedform.core.rules import moves_from
 from closedform.model import DEFAULT_DIGITS, Model
 from closedform.models.shortest import procedure
 from closedform.models.shortest.order import TRUNCATIONS, Lengths, changed
 from closedform.precedence import redirected
+from closedform.solution import Solution
 from numeric.arithmetic import Arithmetic, Number
-from numeric.chain import Chain, Levels, explore
+from numeric.chain import Chain, Distribution, Levels, explore
 from numeric.errors import InputError, LimitError, ModelError, UnstableError
 from numeric.exact import written
-from numeric.shortest import kernel, search
+from numeric.shortest import distribution, kernel, search
 from numeric.shortest.descent import is_rational
 
 if TYPE_CHECKING:
@@ -113,6 +114,14 @@ class ShortestQueue(Model):
         """
         return procedure.warned(procedure.bracket(self, tolerance, digits, max_states))
 
+    def solve(self, digits: int | None = None, certify: bool = False, exact: bool = False) -> Solution:
+        if self.variant == "exact" and digits is not None and not (certify or exact or self.left_out):
+            from closedform.models.shortest import rounded
+
+            if (digits := read_digits(digits)) <= rounded.MAX_DIGITS:
+                return rounded.Rounded(self, digits, certified=False, exact=False)
+        return super().solve(digits, certify, exact)
+
     def verify(self, digits: int = DEFAULT_DIGITS, derivation: "Derivation | None" = None) -> "Report":
         if self.variant != "exact":
             return super().verify(digits, derivation)
@@ -166,13 +175,13 @@ class ShortestQueue(Model):
     def _chain(self) -> Chain:
         if self.variant == "exact":
             raise ModelError(
-                "the exact shortest queue is unbounded in every coordinate, so only its means are computed; "
-                "for probabilities use variant jockeying or blocking, whose tails bound the true one"
+                "the exact shortest queue is unbounded in every coordinate, so its chain cannot be written "
+                "out; use variant jockeying or blocking"
             )
         if (phases := kernel.phases(self.servers, self.threshold)) > MAX_PHASES:
             raise LimitError(
                 f"threshold {self.threshold} gives {phases} phases, past the limit of {MAX_PHASES} for "
-                "probabilities; lower it, or ask only for the means"
+                "exact probabilities; lower it, or ask for digits"
             )
         return explore(self.start, partial(moves_from, self.transitions), self._levels, self.max_states)
 
@@ -193,6 +202,25 @@ class ShortestQueue(Model):
                 raise self._unstable()
             waiting, occupied = means.waiting, means.occupied
         return self._measured({"waiting": waiting, "jobs": waiting + occupied}, arithmetic)
+
+    def _distribution(self, arithmetic: Arithmetic) -> Distribution:
+        if is_rational(arithmetic):
+            return super()._distribution(arithmetic)
+        if self.variant == "exact":
+            return distribution.Exact(self.servers, self._load, arithmetic, self.max_states)
+        self._system.check_size(arithmetic, self.max_states)
+        if not (found := distribution.thresholded(self._system, arithmetic)):
+            raise self._unstable()
+        return found
+
+    def _read_state(self, state: Any) -> Lengths:
+        lengths: Lengths = super()._read_state(state)
+        if lengths != (ordered := tuple(sorted(lengths))):
+            raise InputError(
+                f"state = {lengths} does not list the shortest queue first; give {ordered}, which stands for "
+                "these lengths in any order"
+            )
+        return lengths
 
     def _reference(self, balls: "Balls") -> dict[str, Number]:
         from closedform.models.shortest import checks

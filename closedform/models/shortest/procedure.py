@@ -165,7 +165,8 @@ def out_of_reach(model: "ShortestQueue", stopped: search.Stopped) -> LimitError:
         known = (
             f" The best bounds so far, at threshold {best.threshold}: {low} <= mean_waiting_time <= {high}."
         )
-    return LimitError(f"these digits are out of reach: {stopped}.{known} Ask for fewer, or use bracket")
+    advice = "Use bracket for bounds to a tolerance, or solve with fewer digits and no certificate"
+    return LimitError(f"these digits are out of reach: {stopped}.{known} {advice}")
 
 
 OPTIONS = {

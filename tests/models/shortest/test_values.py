@@ -93,8 +93,16 @@ def test_tails_of_the_bound_models_are_in_order():
     lower, upper = (queue(2, 1, variant=v, threshold=3).solve() for v in ("jockeying", "blocking"))
     assert lower.tail_probability(9) < upper.tail_probability(9)
     assert lower.tail_probability(22) / lower.tail_probability(20) == pytest.approx(0.25)
-    with pytest.raises(InputError, match="use variant jockeying or blocking"):
-        queue().solve().tail_probability(9)
+    assert lower.tail_probability(9) < queue(2, 1).solve().tail_probability(9) < upper.tail_probability(9)
+
+
+def test_a_few_digits_reach_beyond_ball_arithmetic_and_are_rounded_rightly():
+    assert str(queue(10, 9).solve(digits=6).mean_waiting_time) == "0.913114"
+    for digits in (1, 4, 10):
+        few, certified = (queue().solve(digits=digits, certify=certify) for certify in (False, True))
+        assert few.as_json()["measures"] == certified.as_json()["measures"]
+    # 0.25 lies on the edge between two roundings, which float64 cannot settle.
+    assert str(queue(1, "0.2").solve(digits=1).mean_waiting_time) in ("0.2", "0.3")
 
 
 def test_fifty_servers_meet_the_papers_tolerance():
