@@ -13,7 +13,7 @@ from numeric.errors import InputError, LimitError, unknown
 from numeric.exact import exact, written
 
 MAX_PHASES = 50
-MAX_STATES = 2000
+MAX_STATES = 5000
 FORMS = {
     "erlang": "erlang:PHASES",
     "hyperexponential": "hyperexponential:PROBABILITIES:RATES",
@@ -210,6 +210,5 @@ def with_service(chain: JobChain, service: PhaseType) -> Chain:
 
     start, jobs = next(iter(chain.jobs.items()))
     first = next(phase for phase, chance in enumerate(service.initial) if chance)
-    return explore(
-        Phased(start, frozenset(((job, first), n) for job, n in jobs.items())), rules, None, states
-    )
+    begin = Phased(start, frozenset(((job, first), n) for job, n in jobs.items()))
+    return explore(begin, rules, None, states)

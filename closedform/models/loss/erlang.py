@@ -1,8 +1,8 @@
 """Erlang's loss model M/M/c/c and delay model M/M/c."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from closedform.core.commands import Command
 from closedform.core.parameters import Count, Rate, is_symbolic
@@ -20,6 +20,8 @@ from numeric.loss import erlang
 if TYPE_CHECKING:
     from closedform.core.steps import Sheet
     from numeric.balls import Balls
+
+TEST_LOADS = (Fraction(1, 2), Fraction(30), Fraction(450))
 
 
 class Erlang(Model):
@@ -61,6 +63,15 @@ class Erlang(Model):
     def _reference(self, balls: "Balls") -> dict[str, Number]:
         require_checkable(self.servers + 1)
         return super()._reference(balls)
+
+    def _test_points(self) -> Sequence[Self]:
+        """A large system gets modest loads: in balls, the code's recursion loses up to a bit per erlang."""
+        if "servers" in self.left_out or self.servers <= max(TEST_LOADS):
+            return super()._test_points()
+        if "arrival_rate" not in self.left_out:
+            return [self.replace(service_rate=self.arrival_rate / load) for load in TEST_LOADS]
+        service = self._given.get("service_rate", Fraction(3, 2))
+        return [self.replace(arrival_rate=load * service, service_rate=service) for load in TEST_LOADS]
 
     def _derive(self, sheet: "Sheet") -> None:
         from closedform.models.loss.erlang_derivation import derive

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import sympy
 
+from closedform.core.nodes import Iterate
 from closedform.core.steps import Expr, Sheet, expression, prose
 from closedform.methods.birth_death import product_form
 from closedform.methods.rational import cancel
@@ -68,17 +69,17 @@ def derive(sheet: Sheet, model: "Erlang") -> None:
     rows = [[sympy.Lt(n, c), *rates.below], [sympy.Eq(n, c), *rates.full], [sympy.Gt(n, c), *rates.above]]
     sheet.table(["state", "birth rate", "death rate"], rows if model._waiting else rows[:2])
 
-    weight, odds = _weights(sheet, s, rates)
+    weight, share, overflow = _weights(sheet, s, rates)
     if model._waiting:
-        _delay(sheet, model, s, rates, weight, odds)
+        _delay(sheet, model, s, rates, weight, overflow)
     else:
-        _loss(sheet, model, s, weight, odds)
+        _loss(sheet, model, s, weight, overflow)
     if _written_out(model):
-        _claim_from_chain(sheet, model, odds)
+        _claim_from_chain(sheet, model, share)
 
 
-def _weights(sheet: Sheet, s: Symbols, rates: Rates) -> tuple[Expr, Expr]:
-    """The weight of state n ≤ c, and the weight of all states below c over that of c."""
+def _weights(sheet: Sheet, s: Symbols, rates: Rates) -> tuple[Expr, Expr, Expr]:
+    """The weight of state n ≤ c, Erlang B for c − 1 servers, and the load that overflows those."""
     n, c, (birth, death) = s.n, s.c, rates.below
     ratio, k = s.in_erlangs(birth.subs(n, n - 1) / death), sympy.Dummy(integer=True, positive=True)
     weight = sympy.product(ratio.subs(n, k), (k, 1, n))
@@ -89,10 +90,18 @@ def _weights(sheet: Sheet, s: Symbols, rates: Rates) -> tuple[Expr, Expr]:
     cuts = [(step * death, birth.subs(n, n - 1)), (step.subs(n, c) * rates.full[1], birth.subs(n, c - 1))]
     sheet.claim("the weights balance every cut", lambda: cuts, opaque=[c])
     sheet.say(
-        "Powers and factorials soon overflow. The weight of all states below a state, over its own weight, "
-        "has a recursion that needs neither and subtracts nothing."
+        "Powers and factorials soon overflow. The share of a state in the weight of all states up to it has "
+        "a recursion that needs neither and subtracts nothing."
     )
-    return weight, sheet.iterate("r", 0, lambda before, k: (1 + before) / ratio.subs(n, k), c)
+    last = sheet.let("m", c - 1, key="servers_but_one")
+    share = sheet.iterate("b", 1, lambda before, k: 1 / (1 + 1 / (ratio.subs(n, k) * before)), last)
+    if sheet.arguments:
+        # As one fraction the step survives underflow, but widens a ball: so only code that loops has it.
+        step, *rest = sheet.definitions[share].args
+        sheet.computed[share] = Iterate(cancel(step), *rest)
+    sheet.say("This is the load that overflows to the last server.")
+    overflow = sheet.let("x", c * ratio.subs(n, c) * share, key="overflow_load")
+    return weight, share, overflow
 
 
 def _written_out(model: "Erlang") -> bool:
@@ -114,18 +123,18 @@ def _all_busy(sheet: Sheet, model: "Erlang", s: Symbols, name: str, closed: Expr
     return sheet.result(model._target, cancel(closed.subs(s.c, model.servers).doit()), name, computed=stable)
 
 
-def _loss(sheet: Sheet, model: "Erlang", s: Symbols, weight: Expr, odds: Expr) -> None:
+def _loss(sheet: Sheet, model: "Erlang", s: Symbols, weight: Expr, overflow: Expr) -> None:
     sheet.section("Results")
     sheet.say(
         "Poisson arrivals see time averages, so the share of jobs lost is the share of the last weight."
     )
     closed = weight.subs(s.n, s.c) / sympy.Sum(weight, (s.n, 0, s.c))
-    lost = _all_busy(sheet, model, s, "B", closed, 1 / (1 + odds))
+    lost = _all_busy(sheet, model, s, "B", closed, overflow / (s.c + overflow))
     sheet.say("The mean number of jobs is the load that is carried.")
-    sheet.result("mean_jobs", s.load * (1 - lost), "E[N]", computed=s.load / (1 + 1 / odds))
+    sheet.result("mean_jobs", s.load * (1 - lost), "E[N]", computed=s.load * s.c / (s.c + overflow))
 
 
-def _delay(sheet: Sheet, model: "Erlang", s: Symbols, rates: Rates, weight: Expr, odds: Expr) -> None:
+def _delay(sheet: Sheet, model: "Erlang", s: Symbols, rates: Rates, weight: Expr, overflow: Expr) -> None:
     birth, death = rates.above
     sheet.say(
         "From {} jobs on the weights are geometric. The queue is stable if their ratio is below 1.", s.c
@@ -136,24 +145,28 @@ def _delay(sheet: Sheet, model: "Erlang", s: Symbols, rates: Rates, weight: Expr
         lambda: [(ratio * death, rates.full[0]), (ratio * death, birth)],
         opaque=[s.c],
     )
-    sheet.require(model.servers * model.service_rate - model.arrival_rate)
+    margin = model.servers * model.service_rate - model.arrival_rate
+    sheet.require(margin)
 
     sheet.section("Results")
     sheet.say(
-        "Poisson arrivals see time averages, so the share of jobs that wait is that of the geometric part."
+        "Poisson arrivals see time averages, so the share of jobs that wait is that of the geometric part. "
+        "The first quantity is the mean number of idle servers."
     )
+    # Code sums cμ − λ exactly, where c − a would carry the rounding of a.
+    spare = sheet.let("d", s.c - s.load, computed=margin / s.service, key="idle_servers")
     last = weight.subs(s.n, s.c)
     closed = last / (last + (1 - ratio) * sympy.Sum(weight, (s.n, 0, s.c - 1)))
-    waits = _all_busy(sheet, model, s, "C", closed, 1 / (1 + odds * (1 - ratio)))
+    waits = _all_busy(sheet, model, s, "C", closed, overflow / (spare + overflow))
     sheet.say("While all servers are busy the queue is geometric. The mean number in service is {}.", s.load)
-    waiting = sheet.result("mean_waiting_jobs", waits * ratio / (1 - ratio), "E[Q]")
+    waiting = sheet.result("mean_waiting_jobs", waits * s.load / spare, "E[Q]")
     jobs = sheet.result("mean_jobs", waiting + s.load, "E[N]")
     sheet.say("Little's law gives the mean waiting time and the mean response time.")
     sheet.result("mean_waiting_time", waiting / s.arrival, "E[W]")
     sheet.result("mean_response_time", jobs / s.arrival, "E[T]")
 
 
-def _claim_from_chain(sheet: Sheet, model: "Erlang", odds: Expr) -> None:
+def _claim_from_chain(sheet: Sheet, model: "Erlang", share: Expr) -> None:
     """With few servers the chain can be written out, and its product form must give the same measures."""
 
     def from_chain() -> list[tuple[Expr, Expr]]:
@@ -161,7 +174,7 @@ def _claim_from_chain(sheet: Sheet, model: "Erlang", odds: Expr) -> None:
         return [(symbol, measures[name]) for name, symbol in sheet.results.items()]
 
     sheet.claim("the results are those of the chain's product form", from_chain)
-    unrolled = sheet.definitions[odds].subs(sheet.formulas["servers"].left, model.servers).doit()
-    sheet.claim(
-        "the recursion gives the same results", lambda: sheet.computed.items(), given={odds: unrolled}
-    )
+    last = {sheet.formulas["servers_but_one"].left: model.servers - 1}
+    unrolled = (sheet.definitions | sheet.computed)[share].subs(last).doit()
+    in_code = [(symbol, form) for symbol, form in sheet.computed.items() if symbol != share]
+    sheet.claim("the recursion gives the same results", lambda: in_code, given={share: unrolled})

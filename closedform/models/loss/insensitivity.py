@@ -1,16 +1,31 @@
-"""What a change of service distribution does to a model and to its bound models, by the reference solver."""
+"""What a change of service distribution does to a model and to its bound models."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, cast
+
+from flint import arb
 
 from closedform.core.findings import aligned
 from closedform.core.values import Value, from_ball
-from closedform.methods.phase_type import PhaseType, with_service
+from closedform.methods.phase_type import Phased, PhaseType, with_service
 from closedform.model import DEFAULT_DIGITS
 from closedform.models.loss.job_model import JobModel
 from closedform.verification.compare import agree
 from closedform.verification.reference import reference_means
+from numeric.arithmetic import FLOATS, NeedsBalls
 from numeric.balls import bits_for, enclose, working_precision
+from numeric.chain import Chain
+from numeric.errors import LimitError
+from numeric.general import stationary
+from numeric.general.elimination import cheapest_first, indexed
+
+QUICK_OPERATIONS, MAX_OPERATIONS = 300_000, 5_000_000
+FLOAT_REACH = 9
+"""A change that shows in these digits is itself right to three."""
+
+Cases = dict[str, tuple[JobModel, Chain]]
+Solved = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -33,7 +48,7 @@ class Insensitivity:
     service: PhaseType
     comparisons: tuple[Comparison, ...]
     between: dict[str, bool]
-    notes: tuple[str, ...]
+    remarks: tuple[str, ...]
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -44,7 +59,7 @@ class Insensitivity:
                 for row in self.comparisons
             ],
             "between": self.between,
-            "notes": list(self.notes),
+            "notes": list(self.remarks),
         }
 
     def __repr__(self) -> str:
@@ -61,28 +76,86 @@ class Insensitivity:
             if measure in self.between:
                 stays = "stays within" if self.between[measure] else "is OUTSIDE"
                 blocks[-1] += f"\n  the exact value {stays} the bounds"
-        return "\n\n".join([*blocks, *(f"note  {note}" for note in self.notes)])
+        return "\n\n".join([*blocks, *(f"note  {note}" for note in self.remarks)])
 
 
-def _solved(model: JobModel, service: PhaseType, digits: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    chain = with_service(model._job_chain, service)
+def _in_cheap_order(chain: Chain, operations: int) -> Chain | None:
+    """The chain, ordered for a solver that censors the last state first; None if that costs too much."""
+    states = list(chain.moves)
+    rows, censored = indexed(chain.moves, states, lambda rate: None), []
+    for state, sources in cheapest_first(rows):
+        if (operations := operations - len(sources) * len(rows[state])) < 0:
+            return None
+        for source in sources:
+            rows[source] |= rows[state]
+            del rows[source][state]
+            rows[source].pop(source, None)
+        censored.append(states[state])
+    order = [*(chain.moves.keys() - set(censored)), *reversed(censored)]
+    return Chain({state: chain.moves[state] for state in order})
 
-    def phased(balls: Any) -> dict[str, Any]:
-        return model._measured(reference_means(chain, lambda s: model._exact_rewards(s.base), balls), balls)
 
-    return enclose(model._reference, digits), enclose(phased, digits)
+def _by_reference(cases: Cases, digits: int, operations: int) -> Solved | None:
+    """None, before anything is solved, if a chain would take more than `operations`."""
+    chains = {}
+    for name, (_, chain) in cases.items():
+        if not (ordered := _in_cheap_order(chain, operations)):
+            return None
+        chains[name] = ordered
+
+    def phased(model: JobModel, chain: Chain, balls: Any) -> dict[str, Any]:
+        return model._measured(reference_means(chain, partial(_rewards, model), balls), balls)
+
+    return {name: enclose(partial(phased, model, chains[name]), digits) for name, (model, _) in cases.items()}
+
+
+def _in_floats(cases: Cases) -> Solved | None:
+    """None if float64 cannot be trusted."""
+    solved = {}
+    try:
+        for name, (model, chain) in cases.items():
+            means = stationary(chain, FLOATS).means(partial(_rewards, model))
+            solved[name] = {measure: arb(value) for measure, value in model._measured(means, FLOATS).items()}
+    except (NeedsBalls, OverflowError, ZeroDivisionError):
+        return None
+    return solved
+
+
+def _rewards(model: JobModel, state: Phased) -> dict[str, Any]:
+    return model._exact_rewards(state.base)
+
+
+def _phased(cases: Cases, digits: int | None) -> tuple[Solved, int]:
+    """The measures under phase-type service, and the digits to which they are to be compared."""
+    reach = max(digits or 0, DEFAULT_DIGITS)
+    if digits is None:
+        if solved := _by_reference(cases, reach, QUICK_OPERATIONS):
+            return solved, reach
+        if solved := _in_floats(cases):
+            return solved, FLOAT_REACH
+    if solved := _by_reference(cases, reach, MAX_OPERATIONS):
+        return solved, reach
+    advice = "leave out digits, or " if digits else ""
+    states = max(len(chain.moves) for _, chain in cases.values())
+    raise LimitError(
+        f"this service gives {states} states, whose reference solve would pass the limit of "
+        f"{MAX_OPERATIONS:,} operations; {advice}use fewer servers or phases"
+    )
 
 
 def study(model: JobModel, service: PhaseType, digits: int | None) -> Insensitivity:
-    reach = max(digits or 0, DEFAULT_DIGITS)
     bounds = model._bound_models()
     models = {"exact": cast(JobModel, model._bounded())} | {b.name: model._variant(b.name) for b in bounds}
-    solved = {name: _solved(each, service, reach) for name, each in models.items()}
+    cases = {name: (each, with_service(each._job_chain, service)) for name, each in models.items()}
+    solved, reach = _phased(cases, digits)
+    exponential = {
+        name: enclose(each._reference, max(reach, DEFAULT_DIGITS)) for name, each in models.items()
+    }
     comparisons, between = [], {}
     with working_precision(bits_for(reach) + 64):
-        for measure, real in solved["exact"][1].items():
-            for name, (exponential, phased) in solved.items():
-                before, after = exponential[measure], phased[measure]
+        for measure, real in solved["exact"].items():
+            for name, phased in solved.items():
+                before, after = exponential[name][measure], phased[measure]
                 moved = not agree(after, before, reach)
                 change = from_ball(after - before, 3).text
                 verdict = f"moves by {change}" if moved else f"unchanged: agrees to {reach} digits"
@@ -90,9 +163,11 @@ def study(model: JobModel, service: PhaseType, digits: int | None) -> Insensitiv
                 numbers = old.read(measure), new.read(measure)
                 comparisons.append(Comparison(measure, name, *numbers, moved, verdict, (old, new)))
             if claimed := [b for b in bounds if measure in b.measures and not b.no_claim]:
-                values = [(b.side, solved[b.name][1][measure]) for b in claimed]
+                values = [(b.side, solved[b.name][measure]) for b in claimed]
                 between[measure] = all(
                     agree(value, real, reach) or (value > real) == (side == "upper") for side, value in values
                 )
     notes = tuple(f"the {b.name} bound makes no claim: {b.no_claim}" for b in bounds if b.no_claim)
+    if reach == FLOAT_REACH:
+        notes += ("the phase-type chains are large, so they were solved in float64 and not by the reference",)
     return Insensitivity(service, tuple(comparisons), between, notes)

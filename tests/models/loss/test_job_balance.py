@@ -188,7 +188,7 @@ def test_a_bound_without_a_claim_is_not_held_against_the_real_system():
     slow = Overflow(servers=1, overflow_servers=1, arrival_rate=1, service_rate=1, speedup=0.5)
     study = slow.insensitivity("erlang:2")
     assert study.between == {"loss_probability": True}
-    assert "lower bound makes no claim" in study.notes[0]
+    assert "lower bound makes no claim" in study.as_json()["notes"][0]
 
 
 def test_a_study_that_is_too_large_or_ill_posed_is_refused():
@@ -201,3 +201,19 @@ def test_a_study_that_is_too_large_or_ill_posed_is_refused():
         model.insensitivity(3)
     with pytest.raises(InputError, match="arrival_rate"):
         Grading().insensitivity("erlang:2")
+
+
+def test_a_large_phase_type_chain_is_solved_in_float64_or_refused_at_once(monkeypatch):
+    from closedform.models.loss import insensitivity
+
+    model = Overflow(servers=2, overflow_servers=1, arrival_rate=3, service_rate=1, speedup=2)
+    expected = model.insensitivity("erlang:2").comparisons
+    monkeypatch.setattr(insensitivity, "QUICK_OPERATIONS", 10)
+    monkeypatch.setattr(insensitivity, "MAX_OPERATIONS", 10)
+    found = model.insensitivity("erlang:2")
+    assert "float64" in repr(found)
+    assert [row.moved for row in found.comparisons] == [True, False, False]
+    values = [[row.phase_type for row in rows] for rows in (found.comparisons, expected)]
+    assert values[0] == pytest.approx(values[1], rel=1e-13)
+    with pytest.raises(LimitError, match="leave out digits"):
+        model.insensitivity("erlang:2", digits=20)

@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -33,6 +34,17 @@ def test_generated_c_for_erlang_b_is_right_where_factorials_overflow(servers):
 )
 def test_generated_code_agrees_with_solve(model, points, language):
     assert_code_is_right(model, language, points)
+
+
+@pytest.mark.parametrize("model", [ErlangLoss(servers=200), ErlangDelay(servers=200)], ids=["loss", "delay"])
+def test_generated_code_keeps_the_mean_jobs_when_the_probability_underflows(model):
+    (found,) = run_code(model.derive(), "python", [(1, 2)])
+    assert found["mean_jobs"] == 0.5
+    assert math.isnan(found[model._target])
+
+
+def test_generated_erlang_c_is_right_next_to_saturation():
+    assert_code_is_right(ErlangDelay(servers=200), "python", [(200 - 2**-10, 1)])
 
 
 @pytest.mark.parametrize("variant", ["lower", "upper"])
