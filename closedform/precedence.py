@@ -148,7 +148,16 @@ def _family(given: Any) -> Family:
         return Family(lambda threshold: _shaping(given), flexible=False)
     if not callable(given) or not isinstance(given(1), Truncation):
         raise InputError(f"{shown(given)} is not a Truncation, nor a function from a threshold to one")
-    return Family(lambda threshold: _shaping(given(threshold)), flexible=True)
+    side = given(1).side
+
+    def at(threshold: int) -> Truncation:
+        if (truncation := given(threshold)).side != side:
+            raise InputError(
+                "the side of a truncation changes with the threshold; check each side on its own"
+            )
+        return _shaping(truncation)
+
+    return Family(at, flexible=True)
 
 
 class _Redirected(Model):

@@ -1,7 +1,10 @@
+import numbers
 import runpy
 import sys
+from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -184,3 +187,46 @@ def test_without_z3_the_window_is_checked_and_the_extra_is_named(monkeypatch):
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def _caught(jobs):
+    try:
+        return {5000: 1}.get(jobs, 0)
+    except Exception:
+        return 0
+
+
+def _flushed(flush_rate):
+    class Flushed(Model):
+        service_rate = Rate()
+        start = 0
+
+        def transitions(self, jobs):
+            yield jobs + 1, 1
+            yield max(jobs - 1, 0), self.service_rate * min(jobs, 2) + Fraction(1, 2) * (jobs > 0)
+            yield 0, flush_rate(jobs)
+
+    return Precedence(Flushed(), cost=lambda jobs: np.int64(2) * jobs, precedes=lambda m, n: m <= n)
+
+
+@pytest.mark.parametrize(
+    "flush_rate",
+    [
+        _caught,
+        lambda jobs: int(f"{jobs}" == "5000"),
+        lambda jobs: int(isinstance(jobs, int) and jobs == 5000),
+        lambda jobs: int(isinstance(jobs, numbers.Integral) and jobs == 5000),
+    ],
+)
+def test_a_rule_that_hides_a_case_from_z3_gets_no_proof(flush_rate):
+    found = _flushed(flush_rate).check(window=10)
+    assert found.passed and not found.proved
+
+
+def test_a_family_that_changes_side_gets_no_proof():
+    def cut(side):
+        return lambda t: Truncation(side(t), lambda jobs: jobs <= t, lambda jobs, target: jobs)
+
+    order = _flushed(lambda jobs: 0)
+    assert order.check(cut(lambda t: "lower"), window=10).proved
+    assert not order.check(cut(lambda t: "lower" if t < 9 else "upper"), window=10).proved

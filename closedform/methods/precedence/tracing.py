@@ -6,9 +6,10 @@ path is then replayed on real integers, which exposes code that treats a `Term` 
 """
 
 import operator
+import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NoReturn
 
 from numeric.errors import require
 from numeric.exact import exact, reflected
@@ -18,6 +19,7 @@ z3 = require("z3", "prove")
 MAX_PATHS = 2000
 MAX_BRANCHES = 200
 SECONDS = 60
+LIBRARIES = {"closedform", "numeric", "fractions", "numpy", "sympy", "z3"}
 
 Formula = Any
 Path = tuple[Formula, list[Formula]]
@@ -88,6 +90,8 @@ class Theory:
             run = Run(self, solver, pending.pop(), pending)
             if possible(solver):
                 outputs = self._outputs(function, [Term(value, run) for value in inputs])
+                if run.lost:  # The rule caught the error, and went on as it would not with a number.
+                    raise run.lost
                 possible(solver, *self.facts)
                 self._replay(function, inputs, outputs, solver.model())
                 paths.append((self.all(run.conditions), outputs))
@@ -124,10 +128,15 @@ class Run:
     def __init__(self, theory: Theory, solver: Any, script: list[bool], pending: list[list[bool]]) -> None:
         self.theory, self.solver, self.script, self.pending = theory, solver, script, pending
         self.conditions: list[Formula] = []
+        self.lost: Undecided | None = None
+
+    def give_up(self, reason: str) -> NoReturn:
+        self.lost = Undecided(reason)
+        raise self.lost
 
     def decide(self, condition: Formula) -> bool:
         if (step := len(self.conditions)) == MAX_BRANCHES:
-            raise Undecided(f"a rule makes more than {MAX_BRANCHES} comparisons in a row")
+            self.give_up(f"a rule makes more than {MAX_BRANCHES} comparisons in a row")
         if step == len(self.script):
             outcome = possible(self.solver, condition)
             if outcome and possible(self.solver, z3.Not(condition)):
@@ -139,12 +148,29 @@ class Run:
 
 
 class Term:
-    """An unknown number. It has no hash and is no int or float, so it cannot pass for a known one."""
+    """An unknown number. It cannot pass for a known one: a rule that needs its value ends the proof."""
 
-    __hash__ = None  # type: ignore[assignment]
+    __array_ufunc__ = None  # A NumPy scalar then leaves the arithmetic to this class.
 
     def __init__(self, formula: Formula, run: Run) -> None:
         self.formula, self.run = formula, run
+
+    def _unknown(self, *_: Any) -> NoReturn:
+        self.run.give_up(
+            "a rule is not piecewise linear in the state (it makes a key, an index or text of it)"
+        )
+
+    __hash__ = __index__ = __repr__ = __str__ = __format__ = _unknown
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """`isinstance` asks this before it says no, which suits a library's arithmetic but not a rule."""
+        caller = sys._getframe(1)
+        while caller.f_globals.get("__name__") == "abc" and caller.f_back:
+            caller = caller.f_back
+        if caller.f_globals.get("__name__", "").partition(".")[0] not in LIBRARIES:
+            self.run.give_up("a rule tests the type of a coordinate")
+        return Term
 
     def __bool__(self) -> bool:
         return self.run.decide(self.formula != 0)

@@ -48,7 +48,8 @@ def countdown(a, b):
         (lambda a, b: [[1, 2][a]], "not piecewise linear"),
         (lambda a, b: [{0: 1}.get(a, 0)], "not piecewise linear"),
         (lambda a, b: [a // -2], "not piecewise linear"),
-        (lambda a, b: [isinstance(a, int)], "differently"),
+        (lambda a, b: [isinstance(a, int)], "tests the type"),
+        (lambda a, b: [type(a) is int], "differently"),
         (countdown, "comparisons in a row"),
     ],
 )
