@@ -3,12 +3,13 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from closedform.core.parameters import read_digits, shown
+from closedform.core.parameters import Count, read_as, read_digits, shown
 from closedform.core.steps import Expr, Formula, Sheet, expression
 from closedform.core.values import FLOAT_DIGITS, Value, from_ball
 from closedform.export import files, latex
@@ -23,7 +24,8 @@ from numeric.errors import InputError, LimitError, unknown
 if TYPE_CHECKING:
     from closedform.model import Model
 
-SHORT_TERMS, FLAT_TERMS = 400, 5000
+SHORT_TERMS, FLAT_TERMS = 5000, 100_000
+SHORT_OPERATIONS = 2500
 FORMATS = {".tex": "latex", ".pdf": "pdf", ".md": "markdown"}
 
 
@@ -44,7 +46,9 @@ class Derivation(Mapping[str, Any]):
         """A measure in the parameters alone if that is short; otherwise, as `definition` gives it."""
         if name in self._sheet.results:
             with suppress(LimitError):
-                return flatten(self._sheet.results[name], self._sheet.definitions, SHORT_TERMS)
+                flat = flatten(self._sheet.results[name], self._sheet.definitions, SHORT_TERMS)
+                if sympy.count_ops(flat) <= SHORT_OPERATIONS:
+                    return flat
         return self.definition(name)
 
     def __contains__(self, name: object) -> bool:
@@ -78,14 +82,19 @@ class Derivation(Mapping[str, Any]):
 
     def flatten(self, name: str, max_terms: int = FLAT_TERMS) -> Expr:
         """One formula in the parameters alone. It grows fast, and is refused past `max_terms`."""
-        return flatten(self.definition(name), self._sheet.definitions, max_terms)
+        self._require_results("flattened")
+        limit = read_as("max_terms", Count(), max_terms)
+        return flatten(self.definition(name), self._sheet.definitions, limit)
+
+    def _require_results(self, purpose: str) -> None:
+        if not self._sheet.results:
+            raise InputError(f"these formulas cannot be {purpose}: {self._sheet.no_code}")
 
     def evaluate(self, digits: int | None = None, **parameters: Any) -> dict[str, Any]:
         """The measures by these formulas, to `digits` digits or as floats, at the parameters left out."""
         for name in parameters.keys() - self._sheet.arguments.keys():
             raise unknown("symbolic parameter", name, self._sheet.arguments)
-        if not self._sheet.results:
-            raise InputError(f"these formulas cannot be evaluated: {self._sheet.no_code}")
+        self._require_results("evaluated")
         point = self.model.replace(**parameters)
         point._require_numbers("evaluate")
         values = measure_values(self._sheet, point, None if digits is None else read_digits(digits))
@@ -104,7 +113,9 @@ class Derivation(Mapping[str, Any]):
         """A fragment to paste, a whole `document`, or the one equation `name`. Labels read `prefix:name`."""
         if name is None:
             return (latex.whole_document if document else latex.fragment)(self._sheet, prefix)
-        equation = latex.equation(self._sheet, self._formula(name).name, prefix)
+        formula = self._formula(name)
+        formula = replace(formula, right=self[name]) if name in self._sheet.results else formula
+        equation = latex.equation(self._sheet, formula, prefix)
         return latex.document(self._sheet.title, equation) if document else equation
 
     def markdown(self) -> str:

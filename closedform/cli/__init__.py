@@ -24,6 +24,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
         message = error.format_message() if isinstance(error, click.ClickException) else str(error)
         click.echo(f"error: {' '.join(message.split())}", err=True)
         return 1 if isinstance(error, ProofError) else 2
+    except OSError as error:
+        click.echo(f"error: input or output failed: {error.strerror}", err=True)
+        return 2
     except click.Abort:
         click.echo("interrupted", err=True)
         return 130

@@ -10,6 +10,8 @@ from numeric.errors import InputError
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
     """Refuse a hopeless path before any long work is done for it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"output = {path!r} is not a file name")
     target = Path(path)
     try:
         if target.is_dir():

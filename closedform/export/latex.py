@@ -98,5 +98,5 @@ def whole_document(sheet: Sheet, prefix: str) -> str:
     return document(sheet.title, _body(sheet, prefix, "section", DOCUMENT_WIDTH))
 
 
-def equation(sheet: Sheet, name: str, prefix: str) -> str:
-    return display([sheet.formulas[name]], labels(sheet, prefix), FRAGMENT_WIDTH) + "\n"
+def equation(sheet: Sheet, formula: Formula, prefix: str) -> str:
+    return display([formula], labels(sheet, prefix), FRAGMENT_WIDTH) + "\n"

@@ -43,7 +43,7 @@ def _factor_key(factor: Expr) -> tuple[Any, ...]:
 def _term_key(term: Expr) -> tuple[Any, ...]:
     keys = sorted(_factor_key(factor) for factor in sympy.Mul.make_args(term) if not factor.is_Number)
     # Counts are coefficients: λ + iμ + (c − i)α.
-    return (*(key for key in keys if key[0][0] > 2), ((9,),), *keys)
+    return (*(key for key in keys if key[0][0] > 2), ((9,),), *keys, ((9,),))
 
 
 def is_negative(term: Expr) -> bool:

@@ -19,10 +19,11 @@ class Quotient:
     """top / bottom in lowest terms, with square roots only on top and at most to the first power."""
 
     def __init__(self, field: "Field", top: Any, bottom: Any) -> None:
-        top, bottom = field.reduced(top), field.reduced(bottom)
+        if field.knows_squares:
+            top, bottom = field.reduced(top), field.reduced(bottom)
         if bottom.is_zero():
             raise ZeroDivisionError("a formula divides by zero")
-        for root, _ in reversed(field.squares):
+        for root, _ in reversed(field.squares if field.knows_squares else []):
             plain = bottom % root
             # The norm vanishes if the roots are not independent, as √8 and √2 are not.
             if plain != bottom and (norm := field.reduced(bottom * (2 * plain - bottom))):
@@ -64,6 +65,8 @@ class Field(Evaluator, Arithmetic):
         self.context = fmpq_mpoly_ctx.get(("x", max(len(atoms), 1)), "lex")
         self.meanings: list[Expr] = [sympy.S.One] * self.context.nvars()
         self.squares: list[tuple[Any, Any]] = []
+        self.knows_squares = True
+        """If not, a root is treated as one more free variable."""
         self.max_terms, self._free = max_terms, self.roots
 
     def _collect(self, e: Expr, atoms: set[Expr]) -> None:
@@ -163,6 +166,18 @@ def cancel(value: Any, definitions: Mapping[Expr, Expr] | None = None, max_terms
     """One factored quotient in lowest terms, with `definitions` put in."""
     field = Field([value := expression(value)], definitions or {}, max_terms)
     return field.written(field(value))
+
+
+def combine(value: Expr, definitions: Mapping[Expr, Expr], max_terms: int) -> Expr:
+    """Like `cancel`, but roots stay below the line.
+
+    Clearing them brings in their conjugates, which may vanish where the value is fine. Here the denominator
+    is zero only where some step divides by zero.
+    """
+    field = Field([value], definitions, max_terms)
+    field.knows_squares = False
+    found = field(value)
+    return field.written(Quotient(field, field.reduced(found.top), field.reduced(found.bottom)))
 
 
 def first_nonzero(

@@ -47,8 +47,8 @@ class Costs:
 
     given: Mapping[str, Fraction]
 
-    def price(self, name: str) -> float:
-        return float(self.given.get(name, name in ("holding_price", "active_price", "starting_price")))
+    def price(self, name: str) -> Fraction:
+        return Fraction(self.given.get(name, name in ("holding_price", "active_price", "starting_price")))
 
     def parts(self, solution: Solution) -> dict[str, float]:
         model = solution.model
@@ -63,7 +63,7 @@ class Costs:
                     f"{name} prices {PRICED.get(name, 'servers')}, which {model.name} does not have"
                 )
         parts = {
-            name.removesuffix("_price"): self.price(name) * x
+            name.removesuffix("_price"): float(self.price(name) * x)
             for name, x in amounts.items()
             if self.price(name)
         }

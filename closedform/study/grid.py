@@ -11,7 +11,7 @@ from typing import Any
 from closedform.core.parameters import Count, ListOf, Parameter, Rate, is_symbolic, read_as, shown
 from closedform.model import Model
 from numeric.errors import InputError, LimitError, unknown
-from numeric.exact import exact
+from numeric.exact import Exact, exact
 
 MAX_POINTS = 1_000_000
 LOAD = Rate("The arrival rate as a share of what all servers can complete, in place of --arrival-rate.")
@@ -41,7 +41,8 @@ def _range(name: str, text: str) -> list[Any]:
         _check_size(count := read_as(f"the count of {name}", Count(minimum=2), parts[3]))
         first, last = (math.log10(end.numerator) - math.log10(end.denominator) for end in (low, high))
         powers = (divmod(first + (last - first) * n / (count - 1), 1) for n in range(1, count - 1))
-        return [low, *(f"{10**fraction:.6g}e{int(whole)}" for whole, fraction in powers), high]
+        figures = 6 + min(9, max(0, int(-3 - math.log10(abs(last - first) / count or 1))))
+        return [low, *(f"{10**fraction:.{figures}g}e{int(whole)}" for whole, fraction in powers), high]
     try:
         start, stop, step = map(exact, parts if len(parts) == 3 else [*parts, 1])
         steps = math.floor((stop - start) / step)
@@ -61,6 +62,13 @@ def _is_many(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "shape", None) != ()
 
 
+def _is_zero(value: Any) -> bool:
+    try:
+        return not exact(value)
+    except ValueError:
+        return False
+
+
 def values_of(kind: Parameter, given: Any) -> list[Any]:
     """Every value that `given` names, each checked."""
     items = list(itertools.islice(given, MAX_POINTS + 1)) if _is_many(given) else [given]
@@ -69,13 +77,23 @@ def values_of(kind: Parameter, given: Any) -> list[Any]:
         several = _is_many(given) and all(_is_many(item) or isinstance(item, str) for item in items)
         items = items if several else [items if _is_many(given) else given]
     else:
-        texts = (item.split(",") if isinstance(item, str) else [item] for item in items)
-        items = [
-            x
-            for t in itertools.chain(*texts)
-            for x in (_range(kind.name, t.strip()) if isinstance(t, str) else [t])
-        ]
-    values = [kind.read(item) for item in items]
+        texts = [part for item in items for part in (item.split(",") if isinstance(item, str) else [item])]
+        items = []
+        for text in texts:
+            items += _range(kind.name, text.strip()) if isinstance(text, str) else [text]
+            _check_size(len(items))
+    values, refusals = [], []
+    for item in items:
+        try:
+            values.append(kind.read(item))
+        except InputError as error:
+            # A range may well start at zero. That point is marked later, and the others are solved.
+            if not isinstance(kind, Rate | Count) or not _is_zero(item):
+                raise
+            values.append(Exact(0) if isinstance(kind, Rate) else 0)
+            refusals.append(error)
+    if refusals and len(refusals) == len(values):
+        raise refusals[0]
     if not values or any(map(is_symbolic, values)):
         raise InputError(f"{kind.name} = {shown(given)} has no number to sweep over")
     return values

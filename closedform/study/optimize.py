@@ -67,7 +67,8 @@ def optimize(model: Model | type[Model], /, **given: Any) -> Optimum:
         return best_thresholds(_without_load(grid), costs, **settings)
     if family(grid.model) != "SetupQueue":
         return _best_on_grid(grid, costs, settings)
-    from closedform.study.servers import best_servers, with_break_even
+    from closedform.study.break_even import with_break_even
+    from closedform.study.servers import best_servers
 
     if "servers" in grid.fixed or grid.axes:
         return with_break_even(_best_on_grid(grid, costs, settings), costs)

@@ -113,6 +113,9 @@ def draw(sweep: Sweep, x: str | None, log_y: bool) -> Any:
         entries = dict(zip(labels, handles, strict=True)) | entries
     heading = [grid.model.title, sweep._setting(), *sweep._remarks()]
     figure.suptitle(literal("\n".join(textwrap.fill(line, 90) for line in heading if line)), fontsize=10)
+    entries = {
+        label: entries[label] for label in sorted(entries, key=lambda label: label not in (*curves, "exact"))
+    }
     if entries:
         across = max(1, min(len(entries), 90 // (max(map(len, entries)) + 6)))
         figure.legend(

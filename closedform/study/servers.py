@@ -1,15 +1,7 @@
-"""The best number of servers of a setup queue, and the setup rate from which turning servers off pays."""
+"""The best number of servers of a setup queue."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from fractions import Fraction
-from itertools import pairwise
-from typing import Any
 
-from scipy.optimize import brentq
-
-from closedform.models.loss import ErlangDelay
 from closedform.models.setup import SetupQueue
 from closedform.study.costs import Costs, Optimum, Search
 from numeric.errors import UnstableError
@@ -17,7 +9,6 @@ from numeric.progress import progress
 
 SPARE_SERVERS = 300
 NEVER_ASKED = 1e-15
-DECADES = 9
 
 
 def best_servers(model: SetupQueue, costs: Costs, max_servers: int | None = None) -> Optimum:
@@ -47,55 +38,3 @@ def best_servers(model: SetupQueue, costs: Costs, max_servers: int | None = None
     return search.optimum(
         ["servers"], kind, reason.replace("were not tried", "are not allowed") if max_servers else reason
     )
-
-
-def with_break_even(optimum: Optimum, costs: Costs) -> Optimum:
-    """Where the power drawn, and where the whole cost, equal those of the same servers kept on."""
-    model: Any = optimum.model
-    load = model.arrival_rate / model.service_rate
-    kept_on = ErlangDelay(
-        servers=model.servers, arrival_rate=model.arrival_rate, service_rate=model.service_rate
-    )
-    # An idle server costs the same share of an active one as it draws of its power.
-    idle = float(model.idle_power / model.active_power * (model.servers - load))
-    kept_on_cost = (
-        costs.price("holding_price") * kept_on.solve().mean_jobs + costs.price("server_price") * model.servers
-    )
-    kept_on_cost += costs.price("active_price") * (float(load) + idle)
-    excesses: dict[str, Callable[[Any], float]] = {
-        "power": lambda solution: solution.power_ratio - 1,
-        "cost": lambda solution: (
-            sum(costs.parts(solution).values()) / kept_on_cost - 1 if kept_on_cost else 1.0
-        ),
-    }
-
-    def solved(power: float) -> Any:
-        return model.replace(setup_rate=model.service_rate * Fraction(10**power)).solve()
-
-    def crossing(excess: Callable[[Any], float], low: int, high: int) -> float:
-        return float(model.service_rate) * 10 ** float(
-            brentq(lambda power: excess(solved(power)), low, high, xtol=1e-13)
-        )
-
-    scan = [(power, solved(power)) for power in range(-DECADES, DECADES + 1)]
-    rates: dict[str, float | None] = {}
-    notes = []
-    for name, excess in excesses.items():
-        # A difference within rounding has no sign.
-        signs = [(power, excess(solution) > 0) for power, solution in scan if abs(excess(solution)) > 1e-11]
-        crossings = [(a, b, worse) for (a, worse), (b, after) in pairwise(signs) if worse != after]
-        rates[name] = None
-        if crossings:
-            low, high, worse = crossings[0]
-            rates[name] = crossing(excess, low, high)
-            if not worse:
-                notes.append(f"in {name}, turning servers off pays below the break-even rate, not above it")
-            if len(crossings) > 1:
-                notes.append(f"in {name}, the two policies cross again at a higher setup rate")
-        elif signs:
-            verdict = "loses" if signs[0][1] else "pays"
-            notes.append(
-                f"in {name}, turning servers off {verdict} at every setup rate tried (1e±{DECADES} service "
-                "rates)"
-            )
-    return replace(optimum, break_even=rates, notes=(*optimum.notes, *notes))

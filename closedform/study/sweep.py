@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import as_completed
 from contextlib import closing, suppress
+from itertools import islice
 from typing import Any
 
 from closedform.core.parameters import read_digits, shown
@@ -15,11 +16,11 @@ from closedform.study.vectorised import together
 from numeric.errors import ClosedformError, InputError
 from numeric.progress import progress
 
-CHUNKS = 200
+LARGEST_CHUNK = 100
 
 
 def _names(given: str | Iterable[str]) -> tuple[str, ...]:
-    texts = [given] if isinstance(given, str) else given
+    texts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     return tuple(dict.fromkeys(name.strip() for text in texts for name in str(text).split(",")))
 
 
@@ -89,10 +90,10 @@ def _outcomes(job: Job, points: Sequence[Point], executor: Any) -> Generator[tup
     if executor is None:
         yield from ((place, solve_point(job, point)) for place, point in waiting.items())
         return
-    places, size = list(waiting), min(len(waiting) // CHUNKS + 1, 100)
-    futures = {}
+    places, futures = iter(waiting), {}
     try:
-        for chunk in (places[first : first + size] for first in range(0, len(places), size)):
+        # Chunks grow slowly, so that an interrupt loses only a small share of the work done.
+        while chunk := list(islice(places, min(1 + len(futures) // 20, LARGEST_CHUNK))):
             futures[executor.submit(solve_points, job, [waiting[place] for place in chunk])] = chunk
         for future in as_completed(futures):
             yield from zip(futures[future], future.result(), strict=True)

@@ -121,7 +121,13 @@ class Sweep:
         header = [words(name) for name in (*self._grid.names, *measures)]
         caption = ". ".join([title, *(remark[0].upper() + remark[1:] for remark in self._remarks())]) + "."
         cells = self._cells(figures if figures is not None else self._digits or 6)
-        return "% Needs booktabs and graphicx.\n" + latex_table(header, cells, caption)
+        # Many measures go in several tables, since one would have to shrink past reading.
+        given, tables = len(self._grid.names), []
+        across = 6 if measures[0] == "exact" else 3
+        for first in range(given, len(header), across):
+            top, *body = (row[:given] + row[first : first + across] for row in (header, *cells))
+            tables.append(latex_table(top, body, caption))
+        return "% Needs booktabs and graphicx.\n" + "".join(tables)
 
     def csv(self) -> str:
         buffer = io.StringIO()

@@ -24,8 +24,8 @@ def verify(model: "Model", digits: int, derivation: "Derivation | None") -> Repo
     # The reference goes first, so that a model too large for it is refused at once.
     references = [_reference(point, digits) for point in points]
     notes, sheet = [], None
-    if derivation is not None and derivation.model != model:
-        raise InputError(f"the derivation is of {derivation.model!r}, not of {model!r}")
+    if derivation is not None and getattr(derivation, "model", None) != model:
+        raise InputError(f"derivation is not one of {model!r}; pass what its derive() returned")
     try:
         sheet = (derivation or model.derive())._sheet.complete()
     except (LimitError, NoClosedFormError) as error:

@@ -98,6 +98,4 @@ def cyclic_reduction(up: Rows, local: Rows, down: Rows, context: Any) -> Rows:
             for missing, row in zip(sums(up), first_local, strict=True)
         ):
             return multiply(first_up, inverse(first_local, sums(first_down), context), context)
-    raise PrecisionError(
-        "the reference solver did not converge, as the chain is too near its stability limit; ask for more digits"
-    )
+    raise PrecisionError("the reference solver did not converge: the chain is too near its stability limit")

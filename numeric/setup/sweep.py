@@ -7,6 +7,7 @@ from typing import Any
 
 from numeric.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number, scaled
 from numeric.compiler import Compiled, speed_hint
+from numeric.errors import LimitError
 from numeric.generated import setup as generated
 from numeric.progress import progress
 from numeric.setup import kernel
@@ -15,6 +16,8 @@ from numeric.setup.kernel import NO_EXPONENT, STEP, shrink
 COMPILED = Compiled(kernel.sweep, kernel.HELPERS, worthwhile=250 * 250)
 # Within these ratios of rates, no single step of the kernel can leave float64's range.
 SMALLEST_RATIO = 1e-25
+MAX_BITS = 200_000_000
+"""Of one array of balls. A sweep holds about fifteen."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,10 @@ class Sweep:
 
     def __init__(self, queue: Queue, top: int, arithmetic: Arithmetic, keep_phase: int | None = None) -> None:
         self.wide, self.top = arithmetic is FLOATS, top
+        if top * getattr(arithmetic, "bits", 0) > MAX_BITS:
+            raise LimitError(
+                f"servers = {queue.servers} at this precision is past the limit on memory; ask for fewer digits"
+            )
         phases, zero = queue.servers + 1, arithmetic.number(0)
         twin = COMPILED.choose(phases * top) if self.wide else None
         rates, roots = kernel_roots(queue, arithmetic, arrays=bool(twin))

@@ -84,3 +84,10 @@ def test_any_model_is_optimised_over_the_settings_listed(cli):
 def test_a_price_on_a_measure_that_the_model_lacks_is_refused():
     with pytest.raises(InputError, match="switching_rate"):
         optimize(ErlangDelay, servers="5:6", arrival_rate=4, service_rate=1, switch_price=1)
+
+
+@pytest.mark.parametrize(("arrival", "idle"), [("0.99999999999", "0.6"), ("0.5", "1e-8")])
+def test_a_break_even_rate_keeps_its_digits_where_the_policies_barely_differ(arrival, idle):
+    model = SetupQueue(servers=1, arrival_rate=arrival, service_rate=1, setup_rate=1, idle_power=idle)
+    expected = model.arrival_rate * (1 / model.idle_power - 1)
+    assert optimize(model).break_even["power"] == pytest.approx(float(expected), rel=1e-9)

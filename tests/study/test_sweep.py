@@ -161,3 +161,7 @@ def test_threads_and_a_dask_cluster_give_the_serial_rows():
     with cluster, Client(cluster) as client:
         assert sweep(QUEUE, executor=client, **request).csv() == expected
         assert sweep(Local, executor=client, rate=[1, 3])["on"] == [0.5, 0.25]
+
+
+def test_a_range_that_starts_at_zero_loses_only_that_point():
+    assert sweep(QUEUE, arrival_rate=np.linspace(0, 1, 3))["status"] == ["refused", "ok", "ok"]

@@ -159,12 +159,18 @@ typedef struct {{
 
 
 def _matlab(f: Function) -> str:
-    conversions = [f"{argument} = double({argument});" for argument in f.arguments]
+    conversions = [f"{argument} = ~real({argument});" for argument in f.arguments]
     results = [
         f"~result.{measure} = {output};" for measure, output in zip(f.measures, f.body.outputs, strict=True)
     ]
     return f"""function ~result = {f.name}({", ".join(f.arguments)})
 {indented([*conversions, *f.body.lines, *results], 1)}
+end
+
+function x = ~real(x)
+    bad = ischar(x) | abs(imag(double(x))) > 0;
+    x = real(double(x));
+    x(bad) = NaN;
 end
 
 function x = ~checked(x)

@@ -100,7 +100,11 @@ class General:
         sheet, c, i, j, x = self.sheet, self.c, self.i, self.j, self.x
         sheet.section("Model and balance equations")
         introduce(sheet, self.model)
-        sheet.say("Flow out of a state equals flow into it. A weight whose state does not exist is zero.")
+        sheet.say(
+            "Flow out of a state equals flow into it, and a weight whose state does not exist is zero. For the "
+            "states with {}, a cut between phases will take the place of this balance.",
+            Eq(j, i),
+        )
         sheet.state(*self.equation(False), "balance_boundary", where=prose("{} < {} < {}", i, j, c))
         sheet.state(*self.equation(True), "balance_tail", where=prose("{} ≥ {}", j, c))
         sheet.say(

@@ -35,7 +35,11 @@ def write_measures(
     active = result("mean_active_servers", arrival / service, "E[I]")
     starting = result("mean_setup_servers", sums.starting / sums.total, "E[S]")
     result("switching_rate", setup * starting, "nu")
-    sheet.say("The mean power drawn is compared with that of the same servers, were the idle ones kept on.")
+    sheet.say(
+        "An active, a starting and an idle server draw the powers {}, {} and {}. The mean power is compared "
+        "with that of the same servers, were the idle ones kept on.",
+        *prices,
+    )
     power = result("power_cost", active_power * active + setup_power * starting, "C")
     always_on = result("always_on_power_cost", active_power * active + idle_power * (slack / service), "C_on")
     result("power_ratio", power / always_on, "C_rel")

@@ -113,3 +113,11 @@ def test_the_document_typesets(servers):
 def test_the_generated_kernel_is_current():
     current = Path(numeric.generated.setup.__file__).read_text() == kernel_source.source()
     assert current, f"stale: run {kernel_source.COMMAND}"
+
+
+@pytest.mark.parametrize("setup", [0.5, 1.5969052206])
+def test_written_out_formulas_hold_where_a_conjugate_root_has_its_poles(setup):
+    model = SetupQueue(servers=2, arrival_rate=1, service_rate=1)
+    formulas = model.derive()
+    found = {name: float(formulas.flatten(name).subs(model.setup_rate, setup)) for name in formulas.measures}
+    assert found == pytest.approx(model.replace(setup_rate=setup).solve().measures, rel=1e-12)
