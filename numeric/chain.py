@@ -19,6 +19,12 @@ Block = list[dict[int, Any]]
 MAX_DEGREE = 6
 MAX_SETTLING = 200
 LOOKAHEAD = 20
+MAX_STATE_TEXT = 3000
+ENDLESS_CHANGE = "The rules change on every level from there, so bound the level or cap the rate"
+
+
+class EndlessError(LimitError, ModelError):
+    """The search for states reached its limit. Other rates will not help, and each attempt is slow."""
 
 
 class Distribution(Protocol):
@@ -114,6 +120,12 @@ def explore(start: State, rules: Callable[[State], Moves], levels: Levels | None
         if tail := _tail_above(top, found, levels):
             boundary = [state for state in found if levels.of(state) <= top]
             return Chain({state: found[state] for state in sorted(boundary, key=levels.of)}, tail)
+    for state in (state for state in found if levels.of(state) == top):
+        if (higher := levels.shifted(state, 1)) in found:
+            check_steps(state, found[state], levels)
+            for target, rate in found[higher].items():
+                if (below := found[state].get(levels.shifted(target, -1), 0)) != rate:
+                    raise unrepeated(higher, target, rate, below, ENDLESS_CHANGE)
     raise ModelError(
         f"the tail does not repeat: the states of one level still differ from those of the next at "
         f"{waiting[0]}. Every coordinate but the level must take the same finite set of values on each level"
@@ -144,10 +156,18 @@ def _search(
             outside[state] = True
             continue
         if len(found) >= max_states:
-            raise LimitError(
+            raise EndlessError(
                 f"the state space does not end within the limit of {max_states} states (it reached "
-                f"{state}). At most one coordinate, the `level`, may be unbounded; if the chain is only "
-                "large, raise max_states"
+                f"{state}). At most one coordinate, the `level`, may be unbounded: an int that has a lowest "
+                "value. If the chain is only large, raise max_states"
+            )
+        # States that grow, such as words, would fill the memory long before that limit.
+        if len(found) % 512 == 511 and len(text := str(state)) > MAX_STATE_TEXT + 10 * len(
+            str(next(iter(found)))
+        ):
+            raise EndlessError(
+                f"the state space does not end: its states keep growing (it reached {text[:40]}...). "
+                "Count what grows in an int"
             )
         found[state] = rules(state)
         queue.extend(found[state])
@@ -161,7 +181,7 @@ def _tail_above(top: int, found: dict[State, Moves], levels: Levels) -> Tail | N
         if 0 <= (height := levels.of(state) - top) <= 2:
             rows[height].append(levels.shifted(state, -height))
     for state in rows[1]:
-        _check_steps(levels.shifted(state, 1), found, levels)
+        check_steps(above := levels.shifted(state, 1), found[above], levels)
     phases = _ordered(rows[0])
     if any(set(row) != set(phases) for row in rows[1:]):
         return None
@@ -182,8 +202,15 @@ def _tail_above(top: int, found: dict[State, Moves], levels: Levels) -> Tail | N
     return Tail(levels, top, phases, blocks[1], blocks[0], blocks[-1])
 
 
-def _check_steps(state: State, found: dict[State, Moves], levels: Levels) -> None:
-    for target in found[state]:
+def unrepeated(state: State, target: State, rate: Any, below: Any, advice: str) -> ModelError:
+    return ModelError(
+        f"the tail does not repeat: state {state} moves to {target} at rate {rate}, but one level lower "
+        f"that move has rate {below}. {advice}"
+    )
+
+
+def check_steps(state: State, moves: Moves, levels: Levels) -> None:
+    for target in moves:
         if abs(jump := levels.of(target) - levels.of(state)) > 1:
             raise ModelError(
                 f"the level jumps by {jump:+} from state {state} to {target}; in the repeating part it may "

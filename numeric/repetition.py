@@ -3,15 +3,29 @@
 import math
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
-from numeric.chain import Chain, Levels, Moves, State, Tail, expanded, explore
+from numeric.chain import (
+    ENDLESS_CHANGE,
+    Chain,
+    Levels,
+    Moves,
+    State,
+    Tail,
+    check_steps,
+    expanded,
+    explore,
+    unrepeated,
+)
 from numeric.errors import LimitError, ModelError
 from numeric.tracing import Pieces, pieces
 
 DENSE_PROBES = 4096
 SLOW_SECONDS = 0.2
+NEVER = 10**9
 FAR_LEVELS = sorted({*(2**k for k in range(41)), *(m * 10**k for k in range(12) for m in (1, 2, 3, 5))})
 
 
@@ -45,14 +59,14 @@ class _Column:
         moves = self.rules.moves(self.at(level))
         return {self.levels.shifted(t, self.first - level): expanded(rate) for t, rate in moves.items()}
 
-    def samples(self, found: Pieces) -> Iterator[int]:
+    def samples(self, found: Pieces, dense: int = DENSE_PROBES) -> Iterator[int]:
         """Enough levels to pin down each polynomial piece; then probes, if the trace stopped short."""
         for start, end in zip(found.starts, [*found.starts[1:], math.inf], strict=True):
             yield from range(start, int(min(end, start + found.degree + 2)))
         if found.complete:
             return
         last = found.starts[-1]
-        probes = {*range(last, last + max(DENSE_PROBES // self.columns, 32))}
+        probes = {*range(last, last + max(dense // self.columns, 32))}
         probes |= {level + step for level in (*FAR_LEVELS, *self.rules.landmarks) for step in (-1, 0, 1)}
         for level in sorted(level for level in probes if level > last):
             began = time.thread_time()
@@ -60,42 +74,57 @@ class _Column:
             if time.thread_time() - began > SLOW_SECONDS:  # The rule's work grows with the level.
                 return
 
-    def settled_from(self) -> int:
+    def settled_from(self, dense: int = DENSE_PROBES) -> int:
         """The last level whose moves are known to differ from those of all higher levels."""
-        starts = self.trace(self.rules.raw_moves).starts
-        try:
+        found = self.trace(self.rules.raw_moves)
+        starts = found.starts
+        with suppress(ModelError):  # These levels may never be reached.
+            if not found.complete:
+                return self._settled_among(self.samples(found, dense))
             final = self.moves(starts[-1])
             if final == self.moves(starts[-1] + 1):
                 return next((start - 1 for start in starts[:0:-1] if self.moves(start - 1) != final), 0)
-        except ModelError:  # These levels may never be reached.
-            pass
-        return starts[-1] - 1
+        return starts[-1] - 1 if found.complete else self.first - 1
+
+    def _settled_among(self, samples: Iterable[int]) -> int:
+        """Moves that still change at the far samples never settle, which `first_change` then reports."""
+        seen = [(level, self.moves(level)) for level in samples]
+        changes = [(low, high) for (low, here), (high, there) in pairwise(seen) if here != there]
+        if not changes:
+            return 0
+        low, high = changes[-1]
+        return self._edge(high, low) if high < min(seen[-1][0] - 1, NEVER) else self.first - 1
+
+    def _edge(self, same: int, other: int) -> int:
+        """Bisect for a level that has other moves than `same`, next to one that has not."""
+        expected = self.moves(same)
+        while abs(other - same) > 1:
+            middle = (same + other) // 2
+            same, other = (middle, other) if self.moves(middle) == expected else (same, middle)
+        return other
 
     def first_change(self, found: Pieces) -> int | None:
         """A level whose moves differ from those of the level below it."""
         expected, same = self.moves(self.first), self.first
         for level in self.samples(found):
             if self.moves(level) != expected:
-                while level - same > 1:
-                    middle = (same + level) // 2
-                    same, level = (middle, level) if self.moves(middle) == expected else (same, middle)
-                return level
+                return self._edge(same, level)
             same = level
         return None
 
     def error(self, level: int, found: Pieces) -> ModelError:
         here, below = self.moves(level), self.moves(level - 1)
         target = next(t for t in (*here, *below) if here.get(t) != below.get(t))
-        last = found.starts[-1]
+        last, settled = found.starts[-1], self.settled_from()
         if found.complete and self.moves(last) != self.moves(last + 1):
-            advice = "The rules change on every level from there, so bound the level or cap the rate"
+            check_steps(self.at(last + 1), self.rules.moves(self.at(last + 1)), self.levels)
+            advice = ENDLESS_CHANGE
+        elif not found.complete and settled < self.first:
+            advice = "The rules go on changing; bound the level, or group levels if they change periodically"
         else:
-            advice = f"Raise repeats_from to at least {max(level, self.settled_from())}, or bound the level"
-        return ModelError(
-            f"the tail does not repeat: state {self.at(level)} moves to "
-            f"{self.levels.shifted(target, level - self.first)} at rate {here.get(target, 0)}, but one level "
-            f"lower that move has rate {below.get(target, 0)}. {advice}"
-        )
+            advice = f"Raise repeats_from to at least {max(level, settled)}, or bound the level"
+        reached = self.levels.shifted(target, level - self.first)
+        return unrepeated(self.at(level), reached, here.get(target, 0), below.get(target, 0), advice)
 
     def probe_rewards(self, found: Pieces, differences: Mapping[str, list[Any]]) -> None:
         for level in self.samples(found):
@@ -113,9 +142,9 @@ def _columns(tail: Tail, rules: Rules) -> list[_Column]:
 
 
 def guess_repeats_from(states: Iterable[State], levels: Levels, rules: Rules) -> int:
-    """The level from which the rules repeat in the phases of `states`."""
+    """The level from which the rules repeat in the phases of `states`, by a quick look."""
     lowest = {levels.shifted(s, -levels.of(s)): s for s in sorted(states, key=levels.of, reverse=True)}
-    return max(_Column(state, levels, rules, len(lowest)).settled_from() for state in lowest.values())
+    return max(_Column(state, levels, rules, len(lowest)).settled_from(dense=0) for state in lowest.values())
 
 
 def _require_room(what: str, tail: Tail, top: int, max_states: int) -> None:

@@ -33,7 +33,7 @@ class _Trace:
 
 
 class _Traced:
-    """Σ terms[k]·x^k, of degree one or more. What it does not define, such as an index, ends the trace."""
+    """Σ terms[k]·x^k, of degree one or more. What it does not define, such as a root, ends the trace."""
 
     __array_ufunc__ = None
 
@@ -86,11 +86,16 @@ class _Traced:
     def __floordiv__(self, other: Any) -> Any:
         ratio = self / other
         whole = math.floor(ratio.terms[0])
+        if all(slope.denominator == 1 for slope in ratio.terms[1:]):  # As for the jobs in grouped levels.
+            return self._new([whole, *map(int, ratio.terms[1:])])
         ratio._sign(whole), ratio._sign(whole + 1)
         return whole
 
     def __mod__(self, other: Any) -> Any:
         return self - self // other * other
+
+    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+        return self // other, self % other
 
     def _sign(self, other: Any) -> int:
         """The sign of self − other at x = 0."""
@@ -115,8 +120,15 @@ class _Traced:
     def __bool__(self) -> bool:
         return self._sign(0) != 0
 
+    def __index__(self) -> int:
+        """A look-up in a table says nothing of other levels, so the next is traced afresh."""
+        if not isinstance(value := self.terms[0], int):
+            raise self.trace.give_up()
+        self.trace.reach = 1
+        return value
+
     def __hash__(self) -> int:
-        raise self.trace.give_up()
+        return hash(self.__index__())
 
     def __repr__(self) -> str:
         raise self.trace.give_up()

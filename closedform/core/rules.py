@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from closedform.core.parameters import is_symbolic, shown
-from numeric.chain import Chain, Levels, Moves, State, explore, first_states
-from numeric.errors import ClosedformError, LimitError, ModelError
+from numeric.chain import Chain, EndlessError, Levels, Moves, State, explore, first_states
+from numeric.errors import ClosedformError, ModelError
 from numeric.exact import exact, intended
 from numeric.repetition import Rules, fit_rewards, guess_repeats_from, repeating_chain
 
@@ -94,6 +94,14 @@ def rewards_in(rewards: Rewards, state: State, names: Iterable[str] | None = Non
     return {name: exact_or_symbolic(v, f"the reward {name} in state {state}") for name, v in given.items()}
 
 
+def coordinates(state: State) -> dict[Any, Any]:
+    """The parts of a tuple or a dataclass, by name or else by position. Any other state is one part."""
+    if is_dataclass(state):
+        return {field.name: getattr(state, field.name) for field in fields(state)}
+    parts = state if isinstance(state, tuple) else (state,)
+    return dict(zip(getattr(state, "_fields", range(len(parts))), parts, strict=True))
+
+
 def levels_of(start: State, level: str | int | None, repeats_from: int | None) -> Levels | None:
     """How to read and shift the coordinate named (or numbered) `level`. A state may be a bare integer."""
     if repeats_from is not None and not isinstance(repeats_from, int):
@@ -102,20 +110,23 @@ def levels_of(start: State, level: str | int | None, repeats_from: int | None) -
         return None
     if isinstance(start, int):
         return Levels(lambda state: state, lambda state, by: state + by, repeats_from)
-    names = getattr(start, "_fields", ())
+    is_tuple = isinstance(start, tuple)
+    names = list(coordinates(start)) if is_tuple or is_dataclass(start) else []
     place = names.index(level) if level in names else level
-    if not isinstance(start, tuple) or not isinstance(place, int) or not 0 <= place < len(start):
+    if not isinstance(place, int) or not 0 <= place < len(names):
         raise ModelError(
             f"level = {level!r} is not the name or position of a coordinate of the state {start}"
         )
     build = getattr(start, "_make", tuple)
 
     def of(state: State) -> int:
-        if not isinstance(value := state[place], int):
+        if not isinstance(value := state[place] if is_tuple else getattr(state, names[place], None), int):
             raise ModelError(f"the level of state {state} is {value!r}, which is not an int")
         return value
 
     def shifted(state: State, by: int) -> State:
+        if not is_tuple:
+            return replace(state, **{names[place]: getattr(state, names[place]) + by})
         return build((*state[:place], state[place] + by, *state[place + 1 :]))
 
     return Levels(of, shifted, repeats_from)
@@ -123,7 +134,9 @@ def levels_of(start: State, level: str | int | None, repeats_from: int | None) -
 
 def _widest(states: list[State]) -> int | None:
     """The whole-number coordinate that takes the most values: the likeliest to be unbounded."""
-    columns = zip(*(state if isinstance(state, tuple) else (state,) for state in states), strict=True)
+    if len({type(state) for state in states}) > 1:
+        return None
+    columns = zip(*(coordinates(state).values() for state in states), strict=True)
     counts = {n: len(set(values)) for n, values in enumerate(columns) if all(type(v) is int for v in values)}
     return max(counts, key=counts.__getitem__, default=None)
 
@@ -160,7 +173,9 @@ def build_chain(
 ) -> Chain:
     """A model's chain. The level, and where it repeats, are checked if given and found if not."""
     if not isinstance(start, Hashable):
-        raise ModelError(f"start = {shown(start)} cannot be a state; use an int, a tuple or a named tuple")
+        raise ModelError(
+            f"start = {shown(start)} cannot be a state; use an int, a tuple or a frozen dataclass"
+        )
     rules = rules_of(start, transitions, rewards, parameters)
     if levels and levels.repeats_from is not None:
         chain = repeating_chain(start, rules, levels, max_states, claimed=True)
@@ -192,13 +207,14 @@ def _discovered(start: State, rules: Rules, levels: Levels | None, max_states: i
             return repeating_chain(
                 start, rules, replace(guessed, repeats_from=top), max_states, claimed=False
             )
+        except EndlessError:
+            raise
         except ModelError as error:  # It is no fault if the chain turns out to be finite.
             fault = error
     try:
         return explore(start, rules.moves, None, max_states)
-    except LimitError as error:
+    except EndlessError:
         if fault is None:
             raise
-        if levels:
-            raise fault from None
-        raise ModelError(f"the state space does not end within {max_states} states, and {fault}") from error
+        preamble = "" if levels else f"the state space does not end within {max_states} states, and "
+        raise EndlessError(f"{preamble}{fault}") from None

@@ -5,8 +5,8 @@ S over the total weight W. Generated code gets steps that neither subtract nor d
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -22,7 +22,7 @@ from closedform.methods.finite import polynomial_weights
 from closedform.methods.polynomials import Budget, Ring
 from closedform.methods.qbd import Rewards, in_rising_order, write_qbd
 from closedform.methods.rational import cancel
-from closedform.methods.stability import write_stability
+from closedform.methods.stability import write_positive_rates, write_stability
 from numeric.chain import Chain, State
 from numeric.errors import LimitError
 from numeric.general.classes import line, recurrent_boundary, structure
@@ -56,7 +56,9 @@ def derive_measures(
     sheet: Sheet, chain: Chain, rewards: Rewards, measures: Callable[[Mapping[str, Expr]], Mapping[str, Any]]
 ) -> None:
     """Write the whole derivation. A result is given in the parameters alone where that is short."""
-    means = _derive(sheet, chain, rewards)
+    dummies = {name: sympy.Dummy() for name in rewards(next(iter(chain.moves)))}
+    with _reserving(sheet, measures(dummies)):
+        means = _derive(sheet, chain, rewards)
     shown = measures({name: mean.shown for name, mean in means.items()})
     in_code = measures({name: mean.in_code for name, mean in means.items()})
     sheet.section("Results")
@@ -68,6 +70,18 @@ def derive_measures(
             expression(exact_or_symbolic(v[name], f"the measure {name}")) for v in (shown, in_code)
         )
         sheet.result(name, _readable(sheet, value), computed=computed)
+
+
+@contextmanager
+def _reserving(sheet: Sheet, names: Iterable[str]) -> Iterator[None]:
+    """Keep the names of measures, such as W or p_0, free: the sheet avoids them as it does parameters."""
+    arguments = sheet.arguments
+    symbols = [symbol for name in names for symbol in (sympy.Symbol(name), sheet.symbol(name))]
+    sheet.arguments = arguments | {f" {n}": symbol for n, symbol in enumerate(symbols)}
+    try:
+        yield
+    finally:
+        sheet.arguments = arguments
 
 
 def _readable(sheet: Sheet, value: Expr) -> Expr:
@@ -94,6 +108,7 @@ def _derive(sheet: Sheet, chain: Chain, rewards: Rewards) -> dict[str, _Mean]:
     chain, budget = in_rising_order(chain), Budget(sheet.time_limit)
     label = labels(list(chain.moves))
     _write_model(sheet, chain, label)
+    write_positive_rates(sheet, chain)
     if chain.tail:
         write_stability(sheet, chain.tail, budget)
     states = recurrent_boundary(chain)

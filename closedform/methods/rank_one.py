@@ -15,7 +15,7 @@ from closedform.methods import triangular
 from closedform.methods.censoring import Let
 from closedform.methods.finite import polynomial_weights
 from closedform.methods.polynomials import Budget, Ring
-from closedform.methods.rational import Field, is_zero
+from closedform.methods.rational import Field, cancel, is_zero
 from closedform.methods.rising import Advance, Row
 from numeric.triangular import Level, Matrix
 
@@ -39,7 +39,7 @@ def landing(block: Matrix) -> Row | None:
     if laws and all(
         law.keys() == laws[0].keys() and all(is_zero(law[j] - laws[0][j]) for j in law) for law in laws
     ):
-        return laws[0]
+        return {j: cancel(share) for j, share in laws[0].items()}
     return None
 
 
@@ -107,9 +107,8 @@ def write_rank_one_down(sheet: Sheet, level: Level, law: Row, budget: Budget) ->
         times = _times(level, returns, [_sum(level.down, k) for k in phases], _row(level.up, i), ring, budget)
         for j in (j for j in phases if j in times):
             common = times[j].gcd(times[OUTSIDE])
-            r[i, j] = sheet.let(
-                f"r_{i},{j}", ring.factored(times[j] / common) / ring.factored(times[OUTSIDE] / common)
-            )
+            entry = ring.factored(times[j] / common) / ring.factored(times[OUTSIDE] / common)
+            r[i, j] = sheet.let(f"r_{i},{j}", cancel(entry) if entry.could_extract_minus_sign() else entry)
     sheet.claim("R solves its matrix equation", lambda: triangular.rate_equation(level, r))
     sheet.say("The sum T of all positive powers of R solves T = R + RT.")
     sums = {
@@ -134,7 +133,7 @@ def _write_root(sheet: Sheet, balance: fmpz_mpoly, ring: Ring, eta: Expr, rest: 
     elif polynomial.degree() == 2:  # The root at which it falls, in the form that allows c[2] = 0.
         sheet.let("eta", 2 * c[0] / (sympy.sqrt(c[1] ** 2 - 4 * c[0] * c[2]) - c[1]))
     else:
-        sheet.root("eta", lambda x: sympy.Add(*(a * x**k for k, a in enumerate(c))), 0, 1)
+        sheet.root(eta.name, lambda x: sympy.Add(*(a * x**k for k, a in enumerate(c))), 0, 1)
     sheet.let("etabar", 1 - eta)
     return bool(polynomial.degree() <= 2)
 

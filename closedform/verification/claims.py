@@ -1,10 +1,13 @@
 """Judges a user's own formula for a measure: proved, agrees to N digits, or wrong.
 
 The formula is first held against the reference solver at exact parameter points, the simplest first. If it
-survives, its difference from the derived formula is tested for being identically zero.
+survives, its difference from the derived formula is tested for being identically zero. Failing a proof, it is
+tried at the edges of the parameters' range too.
 """
 
+import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -18,18 +21,22 @@ from closedform.methods.evaluate import BallEvaluator
 from closedform.methods.identities import vanishes
 from closedform.methods.polynomials import Budget
 from closedform.verification.compare import agree
+from closedform.verification.extremes import extreme_points
 from closedform.verification.formula import parse, spelt
 from closedform.verification.points import valid_points
 from numeric.arithmetic import Number
 from numeric.balls import Balls, enclose
 from numeric.decimals import decimal_text
 from numeric.errors import InputError, LimitError, NoClosedFormError, PrecisionError, unknown
+from numeric.general.classes import SAMPLED
 
 if TYPE_CHECKING:
     from closedform.model import Model
 
 POINTS = 12
 PROOF_SECONDS = 20
+REFERENCE_SECONDS = 10
+EXTREME_SECONDS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,14 +125,21 @@ class _Evaluator(BallEvaluator):
             return self.arithmetic.number(1).exp()
         if isinstance(e, sympy.exp | sympy.log):
             return getattr(self.value(e.args[0]), type(e).__name__)()
+        # The gamma function takes any argument in little time, and is undefined where it should be.
+        if isinstance(e, sympy.factorial):
+            return (self.value(e.args[0]) + 1).gamma()
+        if isinstance(e, sympy.binomial):
+            n, k = map(self.value, e.args)
+            return (n - k + 1).rising(k) * (k + 1).rgamma() if k >= 0 else self.arithmetic.number(0)
         return super().special(e)
 
 
-def _truth(point: "Model", digits: int) -> dict[str, Number]:
-    try:
-        return enclose(point._reference, digits)
-    except LimitError:  # Too large for the reference solver; the model's own balls are rigorous too.
-        return enclose(point._compute, digits)
+def _truth(point: "Model", digits: int, by_reference: bool) -> dict[str, Number]:
+    """Where the reference solver is too slow or the model too large for it, the model's own balls serve."""
+    if by_reference:
+        with suppress(LimitError):
+            return enclose(point._reference, digits)
+    return enclose(point._compute, digits)
 
 
 def _value(formula: Expr, model: "Model", point: "Model", names: _Names, digits: int) -> Number | None:
@@ -172,12 +186,15 @@ def _is_proved(model: "Model", measure: str, formula: Expr, names: _Names) -> bo
 def check_claim(model: "Model", measure: str, formula: Any, digits: int) -> Verdict:
     """Judge `formula`, as text or SymPy, as the value of `measure` for all values of the model's symbols."""
     points = list(islice(valid_points(model), POINTS)) if model.left_out else [model]
-    measures = list(points[0].solve())
+    solution = points[0].solve()
+    measures = list(solution)
     if measure not in measures:
         raise unknown("measure", measure, measures)
     names = _Names(model, measures)
     formula = names.read(formula)
     remarks = "".join(f"; {remark}" for remark in sorted(names.remarks))
+    if SAMPLED in solution.structure:
+        remarks += f"; that the rules repeat was {SAMPLED}"
 
     def where(point: "Model") -> dict[str, str]:
         return {name: point._texts()[name] for name in model.left_out}
@@ -187,27 +204,35 @@ def check_claim(model: "Model", measure: str, formula: Any, digits: int) -> Verd
             f"{name} = {text}" for name, text in where(point).items()
         )
 
-    def wrong(point: "Model", claimed: Number | None) -> Verdict:
-        mine, true = _texts(claimed, _truth(point, digits)[measure], digits)
+    def wrong(point: "Model", claimed: Number | None, actual: Number) -> Verdict:
+        mine, true = _texts(claimed, actual, digits)
         detail = f"wrong{at(point)}: the formula is {mine}, but the true value is {true}{remarks}"
         return Verdict(measure, "wrong", detail, where(point), mine, true)
 
-    undefined, inexact = [], False
+    undefined, inexact, deadline = [], False, time.monotonic() + REFERENCE_SECONDS
     for point in points:
         if (claimed := _value(formula, model, point, names, digits)) is None:
             undefined.append(point)
             continue
-        if not agree(claimed, actual := _truth(point, digits)[measure], digits):
-            return wrong(point, claimed)
+        actual = _truth(point, digits, by_reference=time.monotonic() < deadline)[measure]
+        if not agree(claimed, actual, digits):
+            return wrong(point, claimed, actual)
         inexact |= not claimed.overlaps(actual)
     # A right formula may be 0/0 at a special point, such as a load of 1, but not at most points.
     if 2 * len(undefined) > len(points):
-        return wrong(undefined[0], None)
+        return wrong(undefined[0], None, _truth(undefined[0], digits, by_reference=False)[measure])
     if undefined:
         remarks += f"; as written it is undefined{at(undefined[0])}"
     if not inexact and _is_proved(model, measure, formula, names):
         return Verdict(measure, "proved", f"proved, as an identity with the derived formula{remarks}")
-    count = len(points) - len(undefined)
+    count, deadline = len(points) - len(undefined), time.monotonic() + EXTREME_SECONDS
+    for point in extreme_points(points[0], model.left_out):
+        if point not in points and (claimed := _value(formula, model, point, names, digits)) is not None:
+            if not agree(claimed, actual := _truth(point, digits, by_reference=False)[measure], digits):
+                return wrong(point, claimed, actual)
+            count, inexact = count + 1, inexact or not claimed.overlaps(actual)
+        if time.monotonic() > deadline:
+            break
     proof = "but is not exact" if inexact else "but is not proved"
     return Verdict(
         measure, "agrees", f"agrees to {digits} digits at {count} point{'s' * (count > 1)}, {proof}{remarks}"

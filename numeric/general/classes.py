@@ -11,6 +11,8 @@ from numeric.errors import ModelError
 
 Graph = Mapping[State, Iterable[State]]
 
+SAMPLED = "tested at sample levels only"
+
 
 def _reach(root: State, graph: Graph, seen: set[State]) -> set[State]:
     """Add to `seen` all that `root` leads to."""
@@ -161,7 +163,7 @@ def structure(chain: Chain) -> str:
     tail, size = chain.tail, len(chain.moves)
     if not tail:
         return f"{'birth-death' if line(chain) else 'finite'} chain with {size} states"
-    repeats = f"repeating above level {tail.top}" + ("" if tail.proved else " (tested at sample levels only)")
+    repeats = f"repeating above level {tail.top}" + ("" if tail.proved else f" ({SAMPLED})")
     if line(chain):
         return f"birth-death chain, {repeats}"
     phases = f"{len(tail.phases)} phase{'s' * (len(tail.phases) > 1)}"

@@ -1,5 +1,7 @@
+from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from closedform import LimitError, Model, ModelError, Rate, UnstableError
@@ -60,6 +62,47 @@ def test_the_output_says_when_repetition_was_only_probed():
 def test_the_level_and_where_it_repeats_are_found():
     solution = OwnSetup(servers=40, arrival_rate=20, service_rate=1, setup_rate=1).solve()
     assert solution.structure == "QBD whose phase only rises, with 41 phases, repeating above level 40"
+
+
+@pytest.mark.parametrize(
+    ("death", "top", "traced"),
+    [
+        (lambda n: [0, 1, 2, 3][min(n, 3)], 2, True),
+        (lambda n: {0: 0, 1: 1, 2: 2}.get(n, 3), 2, False),
+        (lambda n: np.minimum(n, 3), 2, False),
+        (lambda n: min(int(n), 3) + (int(n) > 700), 700, False),
+    ],
+)
+def test_where_the_rules_repeat_is_found_through_tables_and_conversions(death, top, traced):
+    solution = queue(two, death).solve()
+    assert solution.mean_jobs == pytest.approx(26 / 9, rel=1e-13)  # M/M/3 with a load of 2 erlangs
+    assert f"above level {top}" in solution.structure and ("sample" not in solution.structure) == traced
+
+
+def test_batches_in_grouped_levels_are_traced():
+    def transitions(state):
+        jobs = 2 * state[0] + state[1]
+        return [(divmod(jobs + 2, 2), 1), (divmod(jobs - 1, 2), 3 * (jobs > 0))]
+
+    solution = own(transitions, lambda s: {"jobs": 2 * s[0] + s[1]}, (0, 0)).solve(exact=True)
+    assert solution.jobs == 3 and "sample" not in solution.structure
+
+
+@dataclass(frozen=True)
+class Server:
+    on: bool
+    jobs: int
+
+
+@pytest.mark.parametrize("level", [None, "jobs"])
+def test_a_state_may_be_a_dataclass(level):
+    def transitions(state):
+        yield Server(state.on, state.jobs + 1), 1
+        yield Server(state.jobs > 1, state.jobs - 1), 3 * state.on
+        yield Server(True, state.jobs), state.jobs > 0
+
+    solution = own(transitions, lambda s: {"jobs": s.jobs}, Server(False, 0), level=level).solve(exact=True)
+    assert solution.jobs == Fraction(3, 2) and solution.probability(Server(False, 5)) == Fraction(1, 96)
 
 
 def test_a_change_beyond_the_states_first_seen_is_found():
@@ -127,6 +170,12 @@ MISTAKES = {
         one, lambda n: n, max_states=2000
     ),
     r"does not end .* reached \(": lambda: own(tandem, start=(0, 0), max_states=2000),
+    "does not repeat: state 200 moves to 201 at rate 1/201": lambda: queue(
+        lambda n: Fraction(1, n + 1), one, max_states=2000
+    ),
+    "jumps by -2 from state 2 to 0": lambda: own(lambda n: [(n + 1, 1), (0, 1)], max_states=2000),
+    "does not repeat: state 2 .* periodically": lambda: queue(one, lambda n: 2 + n % 2, max_states=2000),
+    "states keep growing .*aaa": lambda: own(lambda word: [(word + "a", 1), (word[:-1], 2)], start=""),
     "'inverse' is not a polynomial": lambda: queue(one, two, lambda n: {"inverse": Fraction(1, n + 1)}),
     "'far' is not one polynomial .* state 99": lambda: queue(one, two, lambda n: {"far": int(n) >= 99}),
     "a reward changes as high as state 1000000": lambda: queue(one, two, lambda n: {"far": n > 10**6}),

@@ -6,7 +6,16 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from closedform import QBD, LimitError, NoClosedFormError, Probability, Rate, SetupQueue, UnstableError
+from closedform import (
+    QBD,
+    LimitError,
+    Model,
+    NoClosedFormError,
+    Probability,
+    Rate,
+    SetupQueue,
+    UnstableError,
+)
 from closedform.methods.birth_death import product_form
 from closedform.methods.finite import stationary_weights
 from derivations.breakdowns import Breakdowns
@@ -170,3 +179,68 @@ def test_a_qbd_without_structure_is_said_to_have_no_closed_form_and_still_verifi
 def test_a_long_elimination_stops_at_its_limit_with_advice():
     with pytest.raises(LimitError, match=r"limit of 1e-06 s.*Give numbers.*--time-limit"):
         OwnSetup(servers=4, capacity=30).derive(time_limit=1e-6)
+
+
+class Hyperexponential(Model):
+    arrival_rate = Rate()
+    fast = Rate()
+    slow = Rate()
+    p = Probability()
+    start = (0, 0)
+
+    def transitions(self, state):
+        jobs, kind = state
+        rate, after = ((self.fast, self.slow)[kind], jobs - 1) if jobs else (self.arrival_rate, 1)
+        yield (after, 0), rate * self.p
+        yield (after, int(after > 0)), rate * (1 - self.p)
+        if jobs:
+            yield (jobs + 1, kind), self.arrival_rate
+
+    def rewards(self, state):
+        return {"mean_jobs": state[0]}
+
+
+def test_a_probability_brings_no_idle_factor_into_the_stability_condition():
+    model = Hyperexponential()
+    lam, fast, slow, p = model.symbols.values()
+    (margin,) = model.derive()._sheet.requirements
+    assert sympy.expand(margin - fast * slow * (1 - lam * (p / fast + (1 - p) / slow))) == 0
+
+
+def test_code_refuses_parameters_that_make_a_rate_negative():
+    class Distracted(Model):
+        arrival_rate = Rate()
+        service_rate = Rate()
+        start = 0
+
+        def transitions(self, jobs):
+            yield min(jobs + 1, 2), self.arrival_rate
+            yield max(jobs - 1, 0), self.service_rate - jobs * self.arrival_rate
+
+        def rewards(self, jobs):
+            return {"empty": jobs == 0}
+
+    namespace = {}
+    exec(Distracted().derive().code("python"), namespace)
+    assert namespace["evaluate"](1, 3).empty == pytest.approx(1 / 2)
+    assert math.isnan(namespace["evaluate"](2, 3).empty)
+
+
+def test_measures_may_have_the_names_of_the_derivations_own_quantities():
+    class Textbook(Model):
+        arrival_rate = Rate()
+        start = (0, 0)
+
+        def transitions(self, state):
+            jobs, stage = state
+            yield (jobs + stage // 2, (stage + 1) % 3), 3 * self.arrival_rate
+            yield (max(jobs - 1, 0), stage), 1
+
+        def rewards(self, state):
+            return {"L": state[0], "p_0": state[0] == 0, "eta": state[1], "D": 1, "stability": 2}
+
+        def measures(self, means):
+            return {**means, "W": means["L"] / self.arrival_rate}
+
+    formulas = Textbook().derive()
+    assert formulas.measures[-1] == "W" and Textbook().verify(15, formulas).passed

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 import sympy
@@ -9,7 +10,7 @@ from closedform.verification.formula import parse
 from derivations.delayed_off import DelayedOff
 from derivations.finite_buffer import FiniteBuffer
 from derivations.vacations import Vacations
-from tests.support.own_models import OwnSetup, own
+from tests.support.own_models import OwnSetup, own, queue
 
 lam, mu, gamma = sympy.symbols("lamda mu gamma")
 
@@ -60,7 +61,26 @@ def test_a_right_formula_without_a_proof_agrees():
     verdict = Vacations().check(
         "vacation_probability", "exp(log(1 + rho)) - 2*lambda/mu + abs(rho - 1) - (1 - rho)"
     )
-    assert verdict.passed and "agrees to 30 digits at 12 points" in str(verdict)
+    assert (
+        verdict.verdict == "agrees" and int(re.search(r"to 30 digits at (\d+) points", str(verdict))[1]) > 12
+    )
+
+
+@pytest.mark.parametrize("error", ["rho^2000", "abs(rho - 0.002) - (rho - 0.002)", "exp(-1000*lambda/gamma)"])
+def test_a_formula_that_fails_only_at_an_edge_of_the_range_is_wrong(error):
+    verdict = Vacations().check("vacation_probability", f"1 - rho + {error}")
+    point = Vacations(**verdict.point)
+    assert verdict.verdict == "wrong" and verdict.claimed != verdict.actual
+    assert float(verdict.actual) == pytest.approx(1 - point.arrival_rate / point.service_rate)
+
+
+def test_a_huge_factorial_is_judged_without_being_multiplied_out():
+    assert Vacations().check("mean_jobs", "factorial(10^15*lambda)").verdict == "wrong"
+
+
+def test_a_verdict_says_when_repetition_was_only_probed():
+    model = queue(lambda n: 1, lambda n: 2 * (int(n) > 0))
+    assert "sample levels only" in str(model.check("mean_jobs", 1))
 
 
 def test_a_formula_may_hold_for_every_size_of_the_chain():
@@ -70,6 +90,10 @@ def test_a_formula_may_hold_for_every_size_of_the_chain():
     formula = "rho^K*(1 - rho)/(1 - rho^(K + 1))"
     assert AnyCapacity(servers=1).check("loss_probability", formula).verdict == "agrees"
     assert not AnyCapacity(servers=1).check("loss_probability", formula.replace("K + 1", "K"))
+    assert (
+        AnyCapacity(servers=1).check("loss_probability", f"{formula} + binomial(K, 6)").point["capacity"]
+        == "7"
+    )
 
 
 def test_a_removable_singularity_is_no_error_but_an_undefined_formula_is():
