@@ -102,6 +102,12 @@ def coordinates(state: State) -> dict[Any, Any]:
     return dict(zip(getattr(state, "_fields", range(len(parts))), parts, strict=True))
 
 
+def _whole_level(state: State, value: Any) -> int:
+    if not isinstance(value, int):
+        raise ModelError(f"the level of state {state} is {value!r}, which is not an int")
+    return value
+
+
 def levels_of(start: State, level: str | int | None, repeats_from: int | None) -> Levels | None:
     """How to read and shift the coordinate named (or numbered) `level`. A state may be a bare integer."""
     if repeats_from is not None and not isinstance(repeats_from, int):
@@ -109,7 +115,7 @@ def levels_of(start: State, level: str | int | None, repeats_from: int | None) -
     if level is None:
         return None
     if isinstance(start, int):
-        return Levels(lambda state: state, lambda state, by: state + by, repeats_from)
+        return Levels(lambda state: _whole_level(state, state), lambda state, by: state + by, repeats_from)
     is_tuple = isinstance(start, tuple)
     names = list(coordinates(start)) if is_tuple or is_dataclass(start) else []
     place = names.index(level) if level in names else level
@@ -120,9 +126,7 @@ def levels_of(start: State, level: str | int | None, repeats_from: int | None) -
     build = getattr(start, "_make", tuple)
 
     def of(state: State) -> int:
-        if not isinstance(value := state[place] if is_tuple else getattr(state, names[place], None), int):
-            raise ModelError(f"the level of state {state} is {value!r}, which is not an int")
-        return value
+        return _whole_level(state, state[place] if is_tuple else getattr(state, names[place], None))
 
     def shifted(state: State, by: int) -> State:
         if not is_tuple:
@@ -138,7 +142,7 @@ def _widest(states: list[State]) -> int | None:
         return None
     columns = zip(*(coordinates(state).values() for state in states), strict=True)
     counts = {n: len(set(values)) for n, values in enumerate(columns) if all(type(v) is int for v in values)}
-    return max(counts, key=counts.__getitem__, default=None)
+    return max((n for n in counts if counts[n] > 1), key=counts.__getitem__, default=None)
 
 
 def _whole_numbers(values: Iterable[Any]) -> Iterator[int]:
@@ -195,7 +199,10 @@ def _discovered(start: State, rules: Rules, levels: Levels | None, max_states: i
     scouted = first_states(start, rules.moves, min(SCOUTED_STATES, max_states))
     if all(target in scouted for row in scouted.values() for target in row):
         return Chain(scouted)
-    fault = None
+    last = next(reversed(scouted))
+    fault = ModelError(
+        f"no coordinate can be the level: none is a plain int in all states up to {shown(last)}"
+    )
     if guessed := levels or levels_of(start, _widest(list(scouted)), None):
         try:
             top = guess_repeats_from(scouted, guessed, rules)
@@ -213,8 +220,8 @@ def _discovered(start: State, rules: Rules, levels: Levels | None, max_states: i
             fault = error
     try:
         return explore(start, rules.moves, None, max_states)
-    except EndlessError:
-        if fault is None:
-            raise
+    except EndlessError as error:
+        if not guessed:
+            raise EndlessError(f"{error}. Here {fault}") from None
         preamble = "" if levels else f"the state space does not end within {max_states} states, and "
         raise EndlessError(f"{preamble}{fault}") from None

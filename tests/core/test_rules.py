@@ -156,6 +156,10 @@ def tandem(state):
     ]
 
 
+def mixes_kinds_of_state(state):
+    return [(0, 1)] if state == "off" else [(state + 1, 1), (state - 1 if state else "off", 2)]
+
+
 MISTAKES = {
     "from state 4 to 5 is negative": lambda: queue(lambda n: 3.5 - n, one),
     "state 3 is absorbing": lambda: own(lambda n: [(n + 1, 1)] * (n < 3)),
@@ -176,6 +180,8 @@ MISTAKES = {
     "jumps by -2 from state 2 to 0": lambda: own(lambda n: [(n + 1, 1), (0, 1)], max_states=2000),
     "does not repeat: state 2 .* periodically": lambda: queue(one, lambda n: 2 + n % 2, max_states=2000),
     "states keep growing .*aaa": lambda: own(lambda word: [(word + "a", 1), (word[:-1], 2)], start=""),
+    "level of state off is 'off'": lambda: own(mixes_kinds_of_state, level=0),
+    "none is a plain int": lambda: own(mixes_kinds_of_state, max_states=2000),
     "'inverse' is not a polynomial": lambda: queue(one, two, lambda n: {"inverse": Fraction(1, n + 1)}),
     "'far' is not one polynomial .* state 99": lambda: queue(one, two, lambda n: {"far": int(n) >= 99}),
     "a reward changes as high as state 1000000": lambda: queue(one, two, lambda n: {"far": n > 10**6}),
