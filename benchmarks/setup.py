@@ -11,6 +11,9 @@ from benchmarks.harness import Row, command, duration, faster, fresh_process, se
 from benchmarks.sparse import pinned_system
 from closedform import SetupQueue
 
+LARGE_MEANS = {"0.01": 125.018802351474003, "0.999": 11720.9165947954592}
+"""Mean jobs at c = 10,000 by load, from `solve --digits 18`, which takes a quarter of an hour for each."""
+
 
 def queue(servers: int, load: str = "0.7") -> SetupQueue:
     return SetupQueue(
@@ -60,7 +63,7 @@ def rows() -> Iterator[Row]:
     yield faster("Warm solve, c = 300, against `spsolve`", seconds(model.solve, 20), baseline, 500)
     yield within("c = 300 to 50 digits", seconds(lambda: model.solve(digits=50)), 5)
     yield within("c = 100 certified to 30 digits", seconds(lambda: queue(100).solve(30, certify=True)), 5)
-    for load in ("0.01", "0.7", "0.999"):
+    for load, certified in LARGE_MEANS.items():
         time, megabytes = fresh_process(f"from closedform import SetupQueue\n{queue(10_000, load)!r}.solve()")
         measured = f"{duration(time)}, {megabytes:.0f} MB"
         yield Row(
@@ -68,4 +71,11 @@ def rows() -> Iterator[Row]:
             measured,
             "under 5 s, 500 MB",
             time < 5 and megabytes < 500,
+        )
+        error = abs(queue(10_000, load).solve().mean_jobs / certified - 1)
+        yield Row(
+            f"c = 10,000 at load {load}: relative error of the mean",
+            f"{error:.1e}",
+            "under 1e-11",
+            error < 1e-11,
         )

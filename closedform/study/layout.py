@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from closedform.core.parameters import option
-from closedform.core.rules import moves_from
+from closedform.core.rules import build_chain, moves_from
 from closedform.core.steps import Expr, expression
 from closedform.model import Model
 from numeric.chain import Moves, State
 from numeric.errors import ClosedformError, InputError, LimitError
 
 MAX_STATES, MAX_COLUMNS = 300, 30
+CORNER = 4
+"""How far to draw each coordinate of a chain that has no one level and is large or endless."""
 STEP = 2.4
 """The distance between neighbouring states, in cm."""
 RADIUS = 0.5
@@ -47,12 +49,19 @@ def _coordinates(state: State) -> tuple[Any, ...]:
 
 def _extent(model: Model) -> tuple[int | None, int | None]:
     """The position of the unbounded coordinate if there is just one, and how far to draw; None for all."""
-    with suppress(ClosedformError):
-        if not (tail := model._chain.tail):
-            return None, None
-        before, after = map(_coordinates, (tail.phases[0], tail.levels.shifted(tail.phases[0], 1)))
-        return [a != b for a, b in zip(before, after, strict=True)].index(True), max(tail.top + 1, 3)
-    return None, 4
+    levels, reach = model._levels, None
+    try:
+        if tail := build_chain(model.start, model.transitions, levels, 3 * MAX_STATES).tail:
+            levels, reach = tail.levels, max(tail.top + 1, 3)
+    except ClosedformError:
+        # With a level, the chain is too large to draw whole, which the caller will say.
+        if model.level is None:
+            return None, CORNER
+    if levels is None:
+        return None, reach
+    before, after = map(_coordinates, (model.start, levels.shifted(model.start, 1)))
+    moved = [place for place, (a, b) in enumerate(zip(before, after, strict=True)) if a != b]
+    return moved[0] if len(moved) == 1 else None, reach
 
 
 def _reached(model: Model, along: int | None, up_to: int | None) -> dict[State, Moves]:

@@ -220,5 +220,7 @@ def _spreads(models: Sequence[BoundModel], balls: Mapping[tuple[str, str], Any])
         if lower and upper:
             low, high = max(lower, key=lambda ball: ball.mid()), min(upper, key=lambda ball: ball.mid())
             value = from_ball(100 * (high - low) / low, None)
-            spreads[measure] = replace(value, text=f"{value.number:.4g}") if not value.note else value
+            if (high - low).contains(0):
+                value = replace(value, text="about 0")
+            spreads[measure] = value if value.note else replace(value, text=f"{value.number:.4g}")
     return spreads

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from closedform.core.findings import Check, Report
@@ -82,9 +83,11 @@ def _solver_checks(point: "Model", reference: Mapping[str, Number], digits: int)
         return {state: distribution.state(state) for state in states}
 
     yield _against("solve against the reference", point._compute, reference, digits)
-    # A value past float64's range is held to the reference through its text.
+    # A value that a float cannot hold is compared through its text, to within the last digit shown.
     floats = {name: v.text if v.note else v.number for name, v in evaluate(point._compute, None).items()}
-    reach = min(digits, SHOWN_DIGITS - any(isinstance(value, str) for value in floats.values()))
+    texts = (Decimal(text) for text in floats.values() if isinstance(text, str))
+    figures = [len(text.as_tuple().digits) - 1 for text in texts if text]
+    reach = min(digits, SHOWN_DIGITS, *figures)
     yield compare("float64 solve against the reference", floats, reference, reach)
     if states := enclose(point._reference_states, digits):
         yield _against("state probabilities against the reference", states_in, states, digits)

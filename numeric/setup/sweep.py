@@ -72,7 +72,7 @@ class Sweep:
         self.wide, self.top = arithmetic is FLOATS, top
         if top * getattr(arithmetic, "bits", 0) > MAX_BITS:
             raise LimitError(
-                f"servers = {queue.servers} at this precision is past the limit on memory; ask for fewer digits"
+                f"servers = {queue.servers} at this precision needs too much memory; ask for fewer digits"
             )
         phases, zero = queue.servers + 1, arithmetic.number(0)
         twin = COMPILED.choose(phases * top) if self.wide else None
@@ -122,7 +122,11 @@ class Sweep:
 
     def probability(self, weight: Number, units: int) -> Number:
         share = weight / self.total
-        return scaled(share, STEP * (units - self.units)) if self.wide else share
+        if not self.wide:
+            return share
+        value = scaled(share, bits := STEP * (units - self.units))
+        # The error grows with the logarithm of a probability, and reaches the twelfth digit only out of range.
+        return value if isinstance(value, float) else value * type(value)(1, -bits * 2.0**-50)
 
 
 def measures(queue: Queue, prices: tuple[Fraction, ...], arithmetic: Arithmetic) -> dict[str, Number]:

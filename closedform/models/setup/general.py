@@ -101,8 +101,8 @@ class General:
         sheet.section("Model and balance equations")
         introduce(sheet, self.model)
         sheet.say(
-            "Flow out of a state equals flow into it, and a weight whose state does not exist is zero. For the "
-            "states with {}, a cut between phases will take the place of this balance.",
+            "Flow out of a state equals flow into it, and a weight whose state does not exist is zero. For "
+            "the states with {}, a cut between phases will take the place of this balance.",
             Eq(j, i),
         )
         sheet.state(*self.equation(False), "balance_boundary", where=prose("{} < {} < {}", i, j, c))

@@ -145,5 +145,11 @@ def test_a_far_tail_of_a_large_system_shows_only_its_right_digits():
     assert found == pytest.approx(ErlangDelay(**rates).solve().tail_probability(10_000), rel=1e-11)
 
 
+def test_a_probability_far_below_float64_shows_only_its_right_digits():
+    model = SetupQueue(servers=10_000, arrival_rate=9990, service_rate=1, setup_rate="0.1")
+    # Ball arithmetic gives 4.64920928624802e-4343, and float64 goes wrong in the twelfth digit.
+    assert "empty_probability is 4.649209286e-4343," in model.solve().notes[0]
+
+
 def test_the_reference_solver_copes_with_rates_a_hundred_decades_apart():
     assert queue(2, "0.5", "1e-100").verify(digits=10).passed
