@@ -19,10 +19,12 @@ from closedform.core.parameters import (
     shown,
 )
 from closedform.core.rules import build_chain, levels_of, rewards_in
+from closedform.core.states import read_state
 from closedform.solution import Solution
 from numeric.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.chain import Chain, Distribution, Levels, State
 from numeric.errors import ClosedformError, InputError, ModelError, unknown
+from numeric.exact import long_floats
 from numeric.lifted import Lifted, lifted
 
 if TYPE_CHECKING:
@@ -86,6 +88,8 @@ class Model:
     def __init__(self, **values: Any) -> None:
         self._given: dict[str, Any] = {}
         self._own_symbols: dict[str, Any] = {}
+        self._long_floats: set[float] = set()
+        """Floats met in the rules that may be roundings of other numbers."""
         for name in values.keys() - self.parameters.keys():
             raise unknown("parameter", name, self.parameters)
         for name, kind in self.parameters.items():
@@ -216,7 +220,8 @@ class Model:
 
         solved = stationary(self._chain, arithmetic)
         self._structure = solved.structure
-        return self._measured(solved.means(self._exact_rewards), arithmetic)
+        with long_floats(self._long_floats):
+            return self._measured(solved.means(self._exact_rewards), arithmetic)
 
     @classmethod
     def _compute_many(cls, models: Sequence[Any]) -> dict[str, Any] | None:
@@ -288,7 +293,10 @@ class Model:
             if isinstance(self.parameters[name], Count):
                 raise InputError(f"{name} is missing: the states depend on it, so give {option(name)} N")
         given = self._given.values()
-        return build_chain(self.start, self.transitions, self._levels, self.max_states, self.rewards, given)
+        with long_floats(self._long_floats):
+            return build_chain(
+                self.start, self.transitions, self._levels, self.max_states, self.rewards, given
+            )
 
     # Shared by the floors around this one.
 
@@ -305,7 +313,7 @@ class Model:
                 f"measures fails with {type(error).__name__}: {shown(error)}. It may combine the means "
                 f"({', '.join(means)}) and the parameters by + - * / and **"
             ) from error
-        if not isinstance(found, Mapping) or not found:
+        if not isinstance(found, Mapping) or not found or not all(isinstance(name, str) for name in found):
             raise ModelError(f"measures gives {shown(found)}; return a dict from names to values")
         return found
 
@@ -315,22 +323,12 @@ class Model:
         return {name: lifted(value, arithmetic).value for name, value in found.items()}
 
     def _read_state(self, state: Any) -> State:
-        """A user's state, shaped like the start state."""
-        start = self.start
-        whole = Count(minimum=-(10**40), maximum=10**40)
-        if isinstance(start, int):
-            return read_as(
-                "state", whole, state[0] if isinstance(state, list | tuple) and len(state) == 1 else state
-            )
-        if not isinstance(start, tuple):
-            return state
-        if not isinstance(state, list | tuple) or len(state) != len(start):
-            raise InputError(f"state = {shown(state)} does not have {len(start)} coordinates, like {start}")
-        parts = (
-            read_as("a coordinate of the state", whole, part) if type(like) is int else part
-            for part, like in zip(state, start, strict=True)
-        )
-        return getattr(start, "_make", tuple)(parts)
+        return read_state(state, self.start, lambda: self._chain.moves)
+
+    @cached_property
+    def _fewest_jobs(self) -> int:
+        """Below zero only in a user's model, where the count may be a stock level."""
+        return 0 if _is_ours(type(self)) else min(0, *map(self.jobs, self._chain.moves))
 
     def _require_numbers(self, purpose: str) -> None:
         if missing := self.left_out:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from closedform.core.findings import aligned
 from closedform.core.parameters import Count, Probability, read_as
-from closedform.core.values import Value, evaluate, from_rational
+from closedform.core.values import SHOWN_DIGITS, Value, evaluate, from_rational
 from numeric.arithmetic import Arithmetic, Number
 from numeric.chain import Distribution, State
 from numeric.errors import InputError, LimitError, unknown
@@ -79,6 +79,12 @@ class Solution(Mapping[str, Any]):
     def notes(self) -> list[str]:
         """What to know before using the measures, such as why one is not right to all of its digits."""
         notes = [f"{name} {value.note}" for name, value in self._values.items() if value.note]
+        if self.model._long_floats and (self._exact or (self.digits or 0) > SHOWN_DIGITS):
+            notes.append(
+                f"the rules use the float {min(self.model._long_floats)!r}, which is taken as exactly that "
+                "decimal; "
+                "if it stands for another number, only about 15 digits of the results are right"
+            )
         return [self.model._caveat, *notes] if self.model._caveat else notes
 
     @property
@@ -104,7 +110,7 @@ class Solution(Mapping[str, Any]):
         return self._ask(lambda distribution: distribution.state(state))
 
     def _of_jobs(self, part: str, jobs: int | str) -> Value:
-        jobs = read_as("jobs", Count(minimum=0, maximum=MAX_JOBS), jobs)
+        jobs = read_as("jobs", Count(minimum=self.model._fewest_jobs, maximum=MAX_JOBS), jobs)
         return self._ask(lambda distribution: getattr(distribution, part)(jobs))
 
     def probability(self, state: State) -> Any:
@@ -128,7 +134,7 @@ class Solution(Mapping[str, Any]):
         level = Fraction(read_as("quantile", Probability(), probability))
         if level in (0, 1):
             raise InputError(f"quantile = {level} is not strictly between 0 and 1; try 0.99")
-        low, high = -1, 0
+        low, high = self.model._fewest_jobs - 1, 0
         try:
             while not self._reaches(high, level):
                 low, high = high, 2 * high + 1

@@ -4,7 +4,9 @@ import math
 import numbers
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 MAX_EXPONENT = 1000
 MAX_LENGTH = 2000
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
+_LONG_FLOATS: ContextVar[set[float] | None] = ContextVar("long_floats", default=None)
 
 
 class Exact(Fraction):
@@ -70,7 +73,19 @@ def intended(value: Any) -> Fraction:
         for guess in (exact(f"{value:.12g}"), literal.limit_denominator(10**5)):
             if abs(guess - literal) <= 2 * math.ulp(value):
                 return guess
+        if (found := _LONG_FLOATS.get()) is not None:
+            found.add(value)
     return literal
+
+
+@contextmanager
+def long_floats(found: set[float]) -> Iterator[None]:
+    """Collect the floats, such as math.sqrt(2), for which `intended` finds no short form."""
+    token = _LONG_FLOATS.set(found)
+    try:
+        yield
+    finally:
+        _LONG_FLOATS.reset(token)
 
 
 def _shortest_binary(value: Any) -> str:

@@ -12,6 +12,7 @@ from closedform.export.names import GREEK, Name, latex_name, parse
 from closedform.export.order import digits, is_atom, is_negative, is_quotient, quotient, terms
 
 RELATIONS = {"=": "=", "==": "=", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
+_WORD = re.compile(r"\\textnormal|\\mathrm\{\w\w+\}(?!\[)")
 SCRIPT = 0.82
 """The width of a script relative to full size. All widths are in em, and err on the wide side."""
 
@@ -74,13 +75,13 @@ def _fraction(top: Box, bottom: Box) -> Box:
 def _product(factors: list[Expr]) -> Box:
     if len(factors) == 1:
         return inline(factors[0])
-    box = EMPTY
+    box, last = EMPTY, ""
     for factor in factors:
         part = _fenced(inline(factor)) if factor.is_Add else inline(factor)
         if box.text:
-            wordy = part.text.startswith(r"\textnormal") or r"\textnormal" in box.text
+            wordy = _WORD.match(part.text) or _WORD.match(last)
             box += TIMES if wordy or part.text[0].isdigit() else THIN if box.text[-1] == "}" else SPACE
-        box += part
+        box, last = box + part, part.text
     return box
 
 

@@ -88,6 +88,10 @@ class Name:
 @cache
 def parse(name: str) -> Name:
     """A name such as `vacation_rate` is words; `mu_2` and `zhat_1` are letters with scripts."""
+    if (numbered := re.fullmatch(r"([A-Za-z]+)(\d+)", name)) and (
+        len(numbered[1]) == 1 or numbered[1] in GREEK
+    ):
+        return Name(numbered[1], down=numbered[2])
     match = _NAME.fullmatch(name)
     if match and (len(match["base"]) <= 2 or match["base"] in GREEK or "[" in match["base"]):
         return Name(**{part: text or "" for part, text in match.groupdict().items()})

@@ -45,13 +45,6 @@ class _Mean:
     in_code: Expr
 
 
-def derive_means(sheet: Sheet, chain: Chain, rewards: Rewards) -> dict[str, Expr]:
-    """Write the derivation up to the mean of each reward."""
-    means = _derive(sheet, chain, rewards)
-    sheet.say("Each mean is its sum over the total weight.")
-    return {name: sheet.let(f"E[{name.replace('_', ' ')}]", m.shown, m.in_code) for name, m in means.items()}
-
-
 def derive_measures(
     sheet: Sheet, chain: Chain, rewards: Rewards, measures: Callable[[Mapping[str, Expr]], Mapping[str, Any]]
 ) -> None:

@@ -2,11 +2,11 @@
 
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any
 
 from closedform.core.parameters import option
-from closedform.core.rules import build_chain, moves_from
+from closedform.core.rules import build_chain, coordinates, moves_from
 from closedform.core.steps import Expr, expression
 from closedform.model import Model
 from numeric.chain import Moves, State
@@ -44,7 +44,7 @@ class Layout:
 
 
 def _coordinates(state: State) -> tuple[Any, ...]:
-    return tuple(state) if isinstance(state, tuple) else (state,)
+    return tuple(coordinates(state).values())
 
 
 def _extent(model: Model) -> tuple[int | None, int | None]:
@@ -138,11 +138,16 @@ def lay_out(model: Model, up_to: int | None) -> Layout:
         for s, row in moves.items()
         for t, rate in row.items()
     ]
-    names = getattr(model.start, "_fields", None)
+    names = (
+        list(coordinates(model.start)) if hasattr(model.start, "_fields") or is_dataclass(model.start) else []
+    )
     bands = []
     for value in dict.fromkeys(row[0] for row in rows if size == 3):
         heights = [STEP * rank for row, rank in rows.items() if row[0] == value]
         name = names[others[0]] if names else f"coordinate {others[0] + 1}"
         bands.append((min(heights) - 0.45 * STEP, max(heights) + 0.45 * STEP, f"{name} = {value}"))
-    labels = {places[s]: ",".join(map(str, _coordinates(s))) if s in moves else "" for s in states}
+    labels = {
+        places[s]: ",".join(str(getattr(x, "name", x)) for x in _coordinates(s)) if s in moves else ""
+        for s in states
+    }
     return Layout(labels, arrows, bands, f"State: {', '.join(names)}" if names else "")

@@ -90,7 +90,8 @@ def _outcomes(job: Job, points: Sequence[Point], executor: Any) -> Generator[tup
     if executor is None:
         yield from ((place, solve_point(job, point)) for place, point in waiting.items())
         return
-    places, futures = iter(waiting), {}
+    places = iter(waiting)
+    futures: dict[Any, list[int]] = {}
     try:
         # Chunks grow slowly, so that an interrupt loses only a small share of the work done.
         while chunk := list(islice(places, min(1 + len(futures) // 20, LARGEST_CHUNK))):

@@ -11,6 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from closedform.core.parameters import Rate
+from closedform.core.rules import events_of
 from closedform.core.values import from_float
 from closedform.model import Model
 from closedform.study.grid import Point, instance
@@ -73,12 +74,43 @@ def _double(rate: Fraction) -> float:
     )
 
 
+class _Opaque:
+    """A rate that can only be computed with. A symbol would answer `rate == 1` with False, in silence."""
+
+    def _same(self, other: Any = None) -> "_Opaque":
+        return self
+
+    def _refuse(self, other: Any = None) -> Any:
+        raise TypeError
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _same
+    __truediv__ = __rtruediv__ = __pow__ = __neg__ = _same
+    __eq__ = __ne__ = __bool__ = _refuse
+
+
+def _branches_on(model: Model, rates: list[str]) -> bool:
+    """Whether a user's rules look at the value of one of these rates, so that no one formula covers all."""
+    if type(model).__module__.startswith("closedform."):
+        return False
+    probe = model.replace()
+    probe._given |= dict.fromkeys(rates, _Opaque())
+    try:
+        for state in model._chain.moves:
+            events_of(probe.transitions, state)
+            probe.measures(dict.fromkeys(probe.rewards(state), _Opaque()))
+    except Exception:  # It is a user's code, on a stand-in.
+        return True
+    return False
+
+
 def _by_code(job: Job, models: dict[int, Model], rates: list[str]) -> Iterator[tuple[int, Outcome]]:
     import numpy as np
 
     if len(models) < WORTHWHILE:
         return
     first = next(iter(models.values()))
+    if _branches_on(first, rates):
+        return
     general = first.replace(**dict.fromkeys(rates))
     derivation = general.derive(TIME_LIMIT)
     wanted = job.measures or list(first.solve())

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from closedform.core.parameters import Count, Parameter, Probability
+from numeric.chain import EndlessError
 from numeric.errors import InputError, UnstableError
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ def valid_points(model: AnyModel) -> Iterator[AnyModel]:
             if point in seen:
                 continue
             point.solve()
+        except EndlessError:
+            raise
         except InputError as error:
             refusal = error
             continue

@@ -16,6 +16,8 @@ from numeric.setup.kernel import NO_EXPONENT, STEP, shrink
 COMPILED = Compiled(kernel.sweep, kernel.HELPERS, worthwhile=250 * 250)
 # Within these ratios of rates, no single step of the kernel can leave float64's range.
 SMALLEST_RATIO = 1e-25
+CHEAP_CELLS = 50_000
+"""A sweep of this size takes well under a second in ball arithmetic."""
 MAX_BITS = 200_000_000
 """Of one array of balls. A sweep holds about fifteen."""
 
@@ -125,8 +127,12 @@ class Sweep:
         if not self.wide:
             return share
         value = scaled(share, bits := STEP * (units - self.units))
-        # The error grows with the logarithm of a probability, and reaches the twelfth digit only out of range.
-        return value if isinstance(value, float) else value * type(value)(1, -bits * 2.0**-50)
+        if isinstance(value, float):
+            return value
+        # The error grows with the logarithm of a probability, and reaches the twelfth digit out of range.
+        if self.top * len(self.starting) <= CHEAP_CELLS:
+            raise NeedsBalls
+        return value * type(value)(1, -bits * 2.0**-50)
 
 
 def measures(queue: Queue, prices: tuple[Fraction, ...], arithmetic: Arithmetic) -> dict[str, Number]:

@@ -1,0 +1,39 @@
+"""A state as a user gives it, in Python or as text, matched to the states of a model."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import is_dataclass
+from typing import Any
+
+from closedform.core.parameters import Count, read_as, shown
+from closedform.core.rules import coordinates
+from numeric.chain import State
+from numeric.errors import InputError, unknown
+
+LARGEST = 10**40
+
+
+def _coordinate(given: Any, seen: list[Any]) -> Any:
+    """The one of the values `seen` that `given` is or spells. A whole number need not have been seen."""
+    spellings = {str(getattr(value, "name", value)): value for value in seen}
+    for text, value in spellings.items():
+        if given == value or (isinstance(given, str) and given.strip() in (text, str(value))):
+            return value
+    if any(type(value) is int for value in seen):
+        return read_as("a coordinate of the state", Count(minimum=-LARGEST, maximum=LARGEST), given)
+    raise unknown("value in the state", given, spellings)
+
+
+def read_state(given: Any, start: State, states: Callable[[], Iterable[State]]) -> State:
+    """`states` lists the model's states; it is asked only if some coordinate is not a whole number."""
+    like = coordinates(start)
+    if is_dataclass(given) or not isinstance(given, list | tuple):
+        given = list(coordinates(given).values())
+    if len(given) != len(like):
+        raise InputError(f"state = {shown(given)} does not have {len(like)} coordinates, like {start}")
+    plain = all(type(value) is int for value in like.values())
+    columns = zip(*(coordinates(state).values() for state in ([start] if plain else states())), strict=False)
+    parts = [_coordinate(part, list(dict.fromkeys(seen))) for part, seen in zip(given, columns, strict=True)]
+    if isinstance(start, tuple):
+        return getattr(start, "_make", tuple)(parts)
+    kind: Any = type(start)
+    return kind(**dict(zip(like, parts, strict=True))) if is_dataclass(start) else parts[0]
