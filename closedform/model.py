@@ -38,7 +38,7 @@ DEFAULT_DIGITS = 30
 RULES = ("start", "transitions", "rewards", "measures", "jobs", "arrivals", "completions", "jobs_present")
 
 
-def _is_ours(model: type) -> bool:
+def is_built_in(model: type) -> bool:
     return model.__module__.startswith("closedform.")
 
 
@@ -76,8 +76,8 @@ class Model:
             raise ModelError(f"a parameter cannot be called {taken[0]!r}, which Model uses; rename it")
         for base in cls.__mro__[1:]:
             # A built-in's kernel and formulas would go on answering for the rules that it had.
-            if _is_ours(base) and not _is_ours(cls) and "_derive" in vars(base) and base is not Model:
-                parent = next(ours for ours in cls.__mro__ if _is_ours(ours))
+            if is_built_in(base) and not is_built_in(cls) and "_derive" in vars(base) and base is not Model:
+                parent = next(ours for ours in cls.__mro__ if is_built_in(ours))
                 if changed := [n for n in RULES if getattr(cls, n, None) is not getattr(parent, n, None)]:
                     raise ModelError(
                         f"{cls.name} changes {changed[0]} of {parent.__name__}, whose solver assumes its "
@@ -328,7 +328,7 @@ class Model:
     @cached_property
     def _fewest_jobs(self) -> int:
         """Below zero only in a user's model, where the count may be a stock level."""
-        return 0 if _is_ours(type(self)) else min(0, *map(self.jobs, self._chain.moves))
+        return 0 if is_built_in(type(self)) else min(0, *map(self.jobs, self._chain.moves))
 
     def _require_numbers(self, purpose: str) -> None:
         if missing := self.left_out:

@@ -127,6 +127,28 @@ def passage_matrix(
     return _fill(diagonal, divisor, known_terms, any(i != j for i, j in level.up), let, total)
 
 
+def starting_servers_rate_matrix(
+    arrival: Number,
+    activations: Sequence[Number],
+    services: Sequence[Number],
+    roots: tuple[Sequence[Number], Sequence[Number]],
+    one: Number = 1,
+) -> Matrix:
+    """R where the phase is the number of active servers, from each kernel's ẑ − 1 and 1 − z, by sums alone."""
+    (gaps, deficits), phases = roots, range(len(services))
+    level = Level(
+        len(services),
+        up={(i, i): arrival for i in phases},
+        local={(i, i + 1): activations[i] for i in phases[:-1]},
+        down={(i, i): services[i] for i in phases},
+    )
+    return rate_matrix(
+        level,
+        [one / (1 + gap) for gap in gaps],
+        lambda i, j: arrival * (1 + gaps[j]) * (gaps[i] + deficits[j]) / (1 + gaps[i]),
+    )
+
+
 def _censored(level: Level, returns: Matrix) -> tuple[Matrix, list[Number]]:
     """Rates between the phases of a level, excursions above it included, and the net rate out of each."""
     if any(i > j for i, j in (*returns, *level.local)):

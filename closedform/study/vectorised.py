@@ -13,7 +13,7 @@ from typing import Any
 from closedform.core.parameters import Rate
 from closedform.core.rules import events_of
 from closedform.core.values import from_float
-from closedform.model import Model
+from closedform.model import Model, is_built_in
 from closedform.study.grid import Point, instance
 from closedform.study.points import Job, Outcome, chosen, refusal
 from numeric.arithmetic import NeedsBalls
@@ -90,7 +90,7 @@ class _Opaque:
 
 def _branches_on(model: Model, rates: list[str]) -> bool:
     """Whether a user's rules look at the value of one of these rates, so that no one formula covers all."""
-    if type(model).__module__.startswith("closedform."):
+    if is_built_in(type(model)):
         return False
     probe = model.replace()
     probe._given |= dict.fromkeys(rates, _Opaque())

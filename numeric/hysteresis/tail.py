@@ -8,9 +8,10 @@ divisors of the triangular recursion are sums.
 from collections.abc import Sequence
 
 from numeric.arithmetic import Number
+from numeric.generated.setup import gaps
 from numeric.hysteresis.strip import Rates
 from numeric.hysteresis.wide import dot
-from numeric.triangular import Level, Matrix, product, rate_matrix
+from numeric.triangular import Matrix, product, starting_servers_rate_matrix
 
 # Above this, what underflows on the way to an entry of R is below its rounding error.
 SMALLEST_ENTRY = 1e-180
@@ -27,9 +28,10 @@ class Tail:
         self.deficits = [
             a / (rates.arrival * gap) for a, gap in zip(self.activations, self.gaps, strict=True)
         ]
-        self.rate_matrix = self._rate_matrix([1 / (1 + gap) for gap in self.gaps])
+        blocks = rates.arrival, self.activations, self.services, (self.gaps, self.deficits)
+        self.rate_matrix = starting_servers_rate_matrix(*blocks)
         if rates.floats and min(self.rate_matrix.values()) < SMALLEST_ENTRY:
-            self.rate_matrix = self._rate_matrix([rates.one / (1 + gap) for gap in self.gaps])
+            self.rate_matrix = starting_servers_rate_matrix(*blocks, rates.one)
 
     def _gap(self, phase: int, busy: int) -> Number:
         """The positive root of λg² − (s + a − λ)g − a, by the branch that does not cancel."""
@@ -40,22 +42,8 @@ class Tail:
         drift, activation = rates.arithmetic.number(abs(exact_drift)), self.activations[phase]
         if phase == self.size - 1:
             return drift / rates.arrival
-        larger = drift + rates.arithmetic.sqrt(drift * drift + 4 * rates.arrival * activation)
-        return larger / (2 * rates.arrival) if exact_drift >= 0 else 2 * activation / larger
-
-    def _rate_matrix(self, diagonal: list[Number]) -> Matrix:
-        arrival, gaps, phases = self.rates.arrival, self.gaps, range(self.size)
-        level = Level(
-            self.size,
-            up={(i, i): arrival for i in phases},
-            local={(i, i + 1): self.activations[i] for i in phases[:-1]},
-            down={(i, i): self.services[i] for i in phases},
-        )
-        return rate_matrix(
-            level,
-            diagonal,
-            lambda i, j: arrival * (1 + gaps[j]) * (gaps[i] + self.deficits[j]) / (1 + gaps[i]),
-        )
+        forms = gaps(rates.arrival, drift, activation, rates.arithmetic.sqrt)
+        return forms["rising" if exact_drift >= 0 else "falling"]
 
     def send_back(self, phase: int, weight: Number, returning: list[Number]) -> None:
         """Add the flows that leave the top in `phase`, which has `weight`, and return in a later phase."""

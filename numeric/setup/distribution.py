@@ -11,7 +11,7 @@ from numeric.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
 from numeric.errors import LimitError
 from numeric.setup.kernel import NO_EXPONENT, add
 from numeric.setup.sweep import Queue, Sweep, kernel_roots
-from numeric.triangular import Level, rate_matrix
+from numeric.triangular import starting_servers_rate_matrix
 
 MAX_POWER_SERVERS = 300
 NEAR_LEVELS = 2000
@@ -104,17 +104,7 @@ class SetupDistribution:
         (arrival, setup), (gap, _, deficit) = kernel_roots(self.queue, self.arithmetic)
         c = self.queue.servers
         phases = range(c + 1)
-        level = Level(
-            c + 1,
-            up={(i, i): arrival for i in phases},
-            local={(i, i + 1): (c - i) * setup for i in range(c)},
-            down={(i, i): i for i in phases},
-        )
-        r = rate_matrix(
-            level,
-            [1 / (1 + g) for g in gap],
-            lambda i, j: arrival * (1 + gap[j]) * (gap[i] + deficit[j]) / (1 + gap[i]),
-        )
+        r = starting_servers_rate_matrix(arrival, [(c - i) * setup for i in phases], phases, (gap, deficit))
         return [arb_mat([[r.get((i, j), 0) for j in phases] for i in phases])]
 
     @cached_property
