@@ -134,7 +134,7 @@ def starting_servers_rate_matrix(
     roots: tuple[Sequence[Number], Sequence[Number]],
     one: Number = 1,
 ) -> Matrix:
-    """R where the phase is the number of active servers, from each kernel's ẑ − 1 and 1 − z, by sums alone."""
+    """R where the phase is the number of active servers, from the kernels' ẑ − 1 and 1 − z."""
     (gaps, deficits), phases = roots, range(len(services))
     level = Level(
         len(services),
