@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Context
 from typing import Any
 
 from closedform.core.findings import aligned
@@ -220,7 +221,6 @@ def _spreads(models: Sequence[BoundModel], balls: Mapping[tuple[str, str], Any])
         if lower and upper:
             low, high = max(lower, key=lambda ball: ball.mid()), min(upper, key=lambda ball: ball.mid())
             value = from_ball(100 * (high - low) / low, None)
-            if (high - low).contains(0):
-                value = replace(value, text="about 0")
-            spreads[measure] = value if value.note else replace(value, text=f"{value.number:.4g}")
+            short = f"{Context(prec=4).create_decimal(value.text):g}"
+            spreads[measure] = replace(value, text="about 0" if (high - low).contains(0) else short)
     return spreads
