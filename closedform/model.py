@@ -81,8 +81,7 @@ class Model:
                 if changed := [n for n in RULES if getattr(cls, n, None) is not getattr(parent, n, None)]:
                     raise ModelError(
                         f"{cls.name} changes {changed[0]} of {parent.__name__}, whose solver assumes its "
-                        "own; "
-                        "subclass Model instead, and write the rules there"
+                        "own; subclass Model instead, and write the rules there"
                     )
 
     def __init__(self, **values: Any) -> None:
@@ -287,11 +286,7 @@ class Model:
 
     @cached_property
     def _chain(self) -> Chain:
-        if self.start is None:
-            raise ModelError(f"{self.name} defines no start state; set start")
-        for name in self.left_out:
-            if isinstance(self.parameters[name], Count):
-                raise InputError(f"{name} is missing: the states depend on it, so give {option(name)} N")
+        self._require_states()
         given = self._given.values()
         with long_floats(self._long_floats):
             return build_chain(
@@ -300,8 +295,12 @@ class Model:
 
     # Shared by the floors around this one.
 
+    @cached_property
+    def _reward_names(self) -> list[str]:
+        return list(rewards_in(self.rewards, self.start))
+
     def _exact_rewards(self, state: State) -> dict[str, Any]:
-        return rewards_in(self.rewards, state, self.rewards(self.start))
+        return rewards_in(self.rewards, state, self._reward_names)
 
     def _checked_measures(self, means: Mapping[str, Any]) -> Mapping[str, Any]:
         try:
@@ -329,6 +328,13 @@ class Model:
     def _fewest_jobs(self) -> int:
         """Below zero only in a user's model, where the count may be a stock level."""
         return 0 if is_built_in(type(self)) else min(0, *map(self.jobs, self._chain.moves))
+
+    def _require_states(self) -> None:
+        if self.start is None:
+            raise ModelError(f"{self.name} defines no start state; set start")
+        for name in self.left_out:
+            if isinstance(self.parameters[name], Count):
+                raise InputError(f"{name} is missing: the states depend on it, so give {option(name)} N")
 
     def _require_numbers(self, purpose: str) -> None:
         if missing := self.left_out:

@@ -63,11 +63,7 @@ class Precedence:
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"model = {shown(model)} is not a model; give an instance, such as MyModel(...)")
-        if model.start is None:
-            raise ModelError(f"{model.name} defines no start state; set start")
-        for name in model.left_out:
-            if isinstance(model.parameters[name], Count):
-                raise InputError(f"{name} is missing: the states depend on it, so give it a number")
+        model._require_states()
         for name, given, call in (("precedes", precedes, "m, n"), ("states", states, "state")):
             if not callable(given):
                 raise InputError(f"{name} = {shown(given)} is not a function; give {name}({call})")

@@ -82,8 +82,7 @@ class Solution(Mapping[str, Any]):
         if self.model._long_floats and (self._exact or (self.digits or 0) > SHOWN_DIGITS):
             notes.append(
                 f"the rules use the float {min(self.model._long_floats)!r}, which is taken as exactly that "
-                "decimal; "
-                "if it stands for another number, only about 15 digits of the results are right"
+                "decimal; if it stands for another number, only about 15 digits of the results are right"
             )
         return [self.model._caveat, *notes] if self.model._caveat else notes
 
@@ -95,7 +94,7 @@ class Solution(Mapping[str, Any]):
         return {name: value.enclosure for name, value in self._values.items() if value.enclosure}
 
     def _distribution(self, arithmetic: Arithmetic) -> Distribution:
-        key = getattr(arithmetic, "bits", None)
+        key = arithmetic.bits
         if key not in self._distributions:
             self._distributions[key] = self.model._distribution(arithmetic)
         return self._distributions[key]

@@ -19,6 +19,9 @@ class Arithmetic:
 
     dtype: type = object
     """The NumPy dtype that holds them."""
+    bits = 0
+    """The working precision of balls; 0 in any other system."""
+    is_rational = False
 
     def number(self, value: Fraction | int) -> Number:
         raise NotImplementedError

@@ -23,6 +23,8 @@ _LOCK = threading.RLock()
 class Rationals(Arithmetic):
     """Exact rationals."""
 
+    is_rational = True
+
     def number(self, value: Fraction | int) -> fmpq:
         return fmpq(value.numerator, value.denominator)
 

@@ -46,8 +46,8 @@ def parameter_option(name: str, kind: Parameter, key: str, multiple: bool = True
     )
 
 
-def _example(lines: Sequence[str]) -> str:
-    return "\b\nExample:\n" + "\n".join(f"  closedform {line}".rstrip() for line in lines)
+def _example(line: str) -> str:
+    return f"\b\nExample:\n  closedform {line}".rstrip()
 
 
 class ForModels(click.Group):
@@ -65,7 +65,7 @@ class ForModels(click.Group):
         rows = [(name, built_in(name).title) for name in names]
         with formatter.section("Models"):
             formatter.write_dl([*rows, ("FILE.py:ClassName", "Your own model")])
-        self.epilog = _example([f"{self.name} {names[0]} {self.action.example(built_in(names[0]))}"])
+        self.epilog = _example(f"{self.name} {names[0]} {self.action.example(built_in(names[0]))}")
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name.startswith("-"):
@@ -96,7 +96,7 @@ class ForModels(click.Group):
                 *options,
             ],
             help=f"{action.help}\n\n{summary}",
-            epilog=None if example is None else _example([f"{self.name} {cmd_name} {example}"]),
+            epilog=None if example is None else _example(f"{self.name} {cmd_name} {example}"),
         )
 
 

@@ -36,6 +36,9 @@ class Value:
         return self.number
 
 
+INFINITE = Value(math.inf, "inf", None)
+
+
 def from_float(number: float) -> Value:
     return Value(number, f"{number:.{SHOWN_DIGITS}g}", number)
 

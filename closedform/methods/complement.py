@@ -11,8 +11,7 @@ import sympy
 
 from closedform.core.steps import Expr, Sheet, expression
 from numeric import complement
-from numeric.chain import Chain, Moves, State
-from numeric.triangular import Matrix
+from numeric.chain import Moves, State
 
 REMOVING = (
     "Take the complement of one state after another. Each q is the rate out of a state when its turn comes, "
@@ -41,21 +40,6 @@ OF_SETS = {"total": "W", "death": "delta", "birth": "beta", "set weight": "v", "
 def label(state: State) -> str:
     """A state as a subscript."""
     return ",".join(map(str, state)) if isinstance(state, tuple) else str(state)
-
-
-def censored(chain: Chain, rate_matrix: Matrix) -> dict[State, Moves]:
-    """The complement of the states up to the tail's top: an excursion above it becomes a move by R·down."""
-    moves = {
-        state: {target: expression(rate) for target, rate in row.items() if target in chain.moves}
-        for state, row in chain.moves.items()
-    }
-    if tail := chain.tail:
-        for (i, k), entry in rate_matrix.items():
-            row = moves[tail.phases[i]]
-            for j, rate in tail.down[k].items():
-                if j != i:
-                    row[tail.phases[j]] = row.get(tail.phases[j], 0) + entry * expression(rate)
-    return moves
 
 
 class _Writer:
@@ -122,12 +106,3 @@ def derive_sets(
     writer = _Writer(sheet, moves, sets, noun)
     parts = complement.solve_sets(moves, writer.sets, sympy.S.One, writer.let, writer.begin)
     return dict(zip(sets, parts, strict=True))
-
-
-def balance(moves: Mapping[State, Moves], weights: Mapping[State, Expr]) -> list[tuple[Expr, Expr]]:
-    """For each state, the flow out and the flow in."""
-    inflows: dict[State, list[Expr]] = {state: [] for state in moves}
-    for state, row in moves.items():
-        for target, rate in row.items():
-            inflows[target].append(weights[state] * rate)
-    return [(weights[s] * sympy.Add(*row.values()), sympy.Add(*inflows[s])) for s, row in moves.items()]

@@ -4,10 +4,10 @@ This is GTH elimination on integer polynomials. To avoid a division, a row is mu
 which only changes the clock of its state; the factor that its entries share is then taken out again.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from flint import fmpz_mpoly
-from sympy import Expr, S
+from sympy import Add, Expr, S
 
 from closedform.methods.polynomials import ADVICE, Budget, Ring
 from numeric.chain import Block, Moves, State
@@ -123,3 +123,15 @@ def _require_feasible(left: fmpz_mpoly, right: fmpz_mpoly) -> None:
             f"symbolic elimination stopped at polynomials of {max(len(left), len(right))} terms, too "
             f"large to multiply or to print. {ADVICE}"
         )
+
+
+def balance(
+    moves: Mapping[State, Moves], weights: Mapping[State, Expr], states: Iterable[State] | None = None
+) -> list[tuple[Expr, Expr]]:
+    """For each of `states`, by default all, the flow out and the flow in."""
+    inflows: dict[State, list[Expr]] = {state: [] for state in (moves if states is None else states)}
+    for state, row in moves.items():
+        for target, rate in row.items():
+            if states is None or target in inflows:
+                inflows[target].append(weights[state] * rate)
+    return [(weights[s] * Add(*moves[s].values()), Add(*terms)) for s, terms in inflows.items()]

@@ -1,4 +1,4 @@
-"""Proofs of identities between whole derivations, where square roots pile up in the denominators."""
+"""Proofs of identities between whole derivations, within a time limit."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,8 +11,8 @@ from closedform.methods.rational import Field, Quotient
 MAX_TERMS = 20_000
 
 
-class _Rationalised(Field):
-    """Keeps roots out of denominators. Each value then has one form, so common factors do cancel."""
+class _Timed(Field):
+    """Reports before each step, so that the time limit can stop it."""
 
     tick: Callable[[], None]
 
@@ -20,21 +20,10 @@ class _Rationalised(Field):
         self.tick()
         return super().compute(e)
 
-    def power(self, base: Quotient, exponent: int) -> Quotient:
-        if exponent >= 0:
-            return base**exponent
-        value = base**-1
-        for root, _ in reversed(self.squares):
-            if (rational_part := value.bottom % root) != value.bottom:
-                self.tick()
-                conjugate = 2 * rational_part - value.bottom
-                value = Quotient(self, value.top * conjugate, value.bottom * conjugate)
-        return value**-exponent
-
 
 def vanishes(value: Expr, definitions: Mapping[Expr, Expr], budget: Budget) -> bool:
     """True is a proof that `value` is identically zero. Work that grows too large raises LimitError."""
-    field, symbols = _Rationalised([value], definitions, MAX_TERMS), list(needed([value], definitions))
+    field, symbols = _Timed([value], definitions, MAX_TERMS), list(needed([value], definitions))
     with budget.stage("looking for a proof", len(symbols) + 1) as done:
         for count, symbol in enumerate([*symbols, value]):
             field.tick = partial(done, count)

@@ -60,23 +60,19 @@ def gap_forms(arrival: Expr, drift: Expr, starting: Expr, root: Expr) -> tuple[E
 
 
 def rate_matrix(
-    sheet: Sheet, level: Level, diagonal: Sequence[Expr], divisor: Divisor | None = None, first: int = 0
+    sheet: Sheet, level: Level, diagonal: Sequence[Expr], divisor: Divisor, first: int = 0
 ) -> Matrix:
     """Write the entries r_i,j into the current step. Phases are numbered from `first`.
 
-    `divisor(i, j)` may give outflow_j − down_jj·(r_ii + r_jj) in a form that does not cancel.
+    `divisor(i, j)` gives outflow_j − down_jj·(r_ii + r_jj) in a form that does not cancel.
     """
-    r = [sheet.symbol(f"r_{i + first},{i + first}") for i in range(level.size)]
-    divisor = divisor or (lambda i, j: level.outflow(j) - level.down.get((j, j), 0) * (r[i] + r[j]))
     return triangular.rate_matrix(level, diagonal, divisor, _named(sheet, "r", first), total)
 
 
 def passage_matrix(
-    sheet: Sheet, level: Level, diagonal: Sequence[Expr], divisor: Divisor | None = None, first: int = 0
+    sheet: Sheet, level: Level, diagonal: Sequence[Expr], divisor: Divisor, first: int = 0
 ) -> Matrix:
     """Likewise g_i,j, with `divisor(i, j)` for outflow_i − up_ii·(g_ii + g_jj)."""
-    g = [sheet.symbol(f"g_{i + first},{i + first}") for i in range(level.size)]
-    divisor = divisor or (lambda i, j: level.outflow(i) - level.up.get((i, i), 0) * (g[i] + g[j]))
     return triangular.passage_matrix(level, diagonal, divisor, _named(sheet, "g", first), total)
 
 

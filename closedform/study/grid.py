@@ -51,8 +51,7 @@ def _range(name: str, text: str) -> list[Any]:
     if steps < 0:
         raise InputError(
             f"{name} = {shown(text)} is not a range with any value in it; write START:STOP, START:STOP:STEP "
-            "or "
-            "log:START:STOP:COUNT"
+            "or log:START:STOP:COUNT"
         )
     _check_size(steps + 1)
     return [start + n * step for n in range(steps + 1)]

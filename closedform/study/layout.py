@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
 from typing import Any
 
-from closedform.core.parameters import option
 from closedform.core.rules import build_chain, coordinates, moves_from
 from closedform.core.steps import Expr, expression
 from closedform.model import Model
@@ -105,9 +104,7 @@ def _passes_over(source: Place, target: Place, places: Any) -> bool:
 
 
 def lay_out(model: Model, up_to: int | None) -> Layout:
-    for name in model.left_out:
-        if model.symbols[name].is_integer:
-            raise InputError(f"{name} is missing: the states depend on it, so give {option(name)} N")
+    model._require_states()
     size = len(_coordinates(model.start))
     if size > 3:
         raise InputError(f"the states have {size} coordinates, and a diagram can show three at most")

@@ -21,7 +21,8 @@ def best_servers(model: SetupQueue, costs: Costs, max_servers: int | None = None
         raise UnstableError(f"max_servers = {last} leaves no stable queue; it must be at least {first}")
     # Every job is served, whatever the number of servers.
     floor = (costs.price("holding_price") + costs.price("active_price")) * float(load)
-    search, kind, reason = Search(costs), "global" if max_servers else "local", "more were not tried"
+    search = Search(costs)
+    kind, reason = ("global", "more are not allowed") if max_servers else ("local", "more were not tried")
     with progress("optimize", last - first + 1) as report:
         for servers in range(first, last + 1):
             _, solution = search.consider(model.replace(servers=servers))
@@ -35,6 +36,4 @@ def best_servers(model: SetupQueue, costs: Costs, max_servers: int | None = None
                 kind, reason = "global", f"more would be asked for less than {NEVER_ASKED:g} of the time"
                 break
     reason = f"every stable number of servers up to {servers} was tried, and {reason}"
-    return search.optimum(
-        ["servers"], kind, reason.replace("were not tried", "are not allowed") if max_servers else reason
-    )
+    return search.optimum(["servers"], kind, reason)

@@ -7,13 +7,12 @@ from decimal import Context
 from typing import Any
 
 from closedform.core.findings import aligned
-from closedform.core.values import FLOAT_DIGITS, Value, from_ball
+from closedform.core.values import FLOAT_DIGITS, INFINITE, Value, from_ball
 from numeric.arithmetic import Arithmetic, Number
 from numeric.errors import LimitError, PrecisionError
 
 Compute = Callable[[Arithmetic], Mapping[str, Number]]
 DOUBLINGS = 5
-INFINITE = Value(float("inf"), "inf", None)
 
 
 @dataclass(frozen=True)

@@ -24,13 +24,7 @@ def verify(model: "Model", digits: int, derivation: "Derivation | None") -> Repo
     points = model._test_points() if model.left_out else [model]
     # The reference goes first, so that a model too large for it is refused at once.
     references = [_reference(point, digits) for point in points]
-    notes, sheet = [], None
-    if derivation is not None and getattr(derivation, "model", None) != model:
-        raise InputError(f"derivation is not one of {model!r}; pass what its derive() returned")
-    try:
-        sheet = (derivation or model.derive())._sheet.complete()
-    except (LimitError, NoClosedFormError) as error:
-        notes.append(f"no formulas were checked: {error}")
+    sheet, notes = sheet_to_check(model, derivation)
     checks = list(model._proofs())
     for claim in sheet.claims if sheet else ():
         if sheet and claim.prove:
@@ -42,9 +36,24 @@ def verify(model: "Model", digits: int, derivation: "Derivation | None") -> Repo
         found = [*_solver_checks(point, reference, digits), *point._checks(digits, reference)]
         if sheet:
             found += _formula_checks(sheet, point, reference, digits)
-        where = ", ".join(f"{name} = {point._texts()[name]}" for name in model.left_out)
-        checks += [replace(check, name=f"{check.name} at {where}") if where else check for check in found]
+        checks += at_point(found, model, point)
     return Report(tuple(checks), tuple(notes))
+
+
+def sheet_to_check(model: "Model", derivation: "Derivation | None") -> tuple[Sheet | None, list[str]]:
+    """The given derivation's formulas, or else the model's own; or a note on why there are none."""
+    if derivation is not None and getattr(derivation, "model", None) != model:
+        raise InputError(f"derivation is not one of {model!r}; pass what its derive() returned")
+    try:
+        return (derivation or model.derive())._sheet.complete(), []
+    except (LimitError, NoClosedFormError) as error:
+        return None, [f"no formulas were checked: {error}"]
+
+
+def at_point(checks: list[Check], model: "Model", point: "Model") -> list[Check]:
+    """The checks, named after the values that `point` gives to the model's symbols."""
+    where = ", ".join(f"{name} = {point._texts()[name]}" for name in model.left_out)
+    return [replace(check, name=f"{check.name} at {where}") for check in checks] if where else checks
 
 
 def _reference(point: "Model", digits: int) -> dict[str, Number]:

@@ -69,7 +69,7 @@ class Stationary:
         assert self.chain.tail
         if self.arithmetic is FLOATS and height > MAX_FLOAT_HEIGHT:
             raise NeedsBalls
-        if hasattr(self.zero, "denominator") and height > MAX_EXACT_HEIGHT:
+        if self.arithmetic.is_rational and height > MAX_EXACT_HEIGHT:
             raise LimitError(f"exact probabilities are limited to {MAX_EXACT_HEIGHT} levels; ask for digits")
         top = [self._weights.get(state, self.zero) for state in self.chain.tail.phases]
         row: np.ndarray = np.array([top], dtype=self.arithmetic.dtype)

@@ -21,7 +21,7 @@ SMALLEST_FLOAT = 1e-100
 def loss_probability(servers: int, load: Fraction, arithmetic: Arithmetic) -> Number:
     """E(c, a), for c ≥ 0."""
     offered = arithmetic.number(load)
-    if bits := getattr(arithmetic, "bits", None):
+    if bits := arithmetic.bits:
         from numeric.loss.poisson import last_share
 
         return last_share(offered, servers, bits)

@@ -31,7 +31,7 @@ def gap_odds(s: Number, load: Number, first: int, last: int, escape: Number) -> 
 
 
 def _gap_odds_of(servers: int, load: Number, arithmetic: Arithmetic) -> Callable[[Fraction], Number]:
-    bits, depth = getattr(arithmetic, "bits", None), FIRST_DEPTH
+    bits, depth = arithmetic.bits, FIRST_DEPTH
 
     def odds(argument: Fraction) -> Number:
         nonlocal depth

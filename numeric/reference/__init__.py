@@ -19,6 +19,15 @@ MAX_PHASES = 130
 GUARD_BITS = 48
 
 
+def require_checkable(states: int) -> None:
+    """Refuse a model that knows its size, before its chain is written out."""
+    if states > MAX_STATES:
+        raise LimitError(
+            f"the reference solver takes at most {MAX_STATES} states, and this model has {states}; "
+            "verify a smaller case, and certify this one"
+        )
+
+
 class Reference:
     """The stationary distribution of `chain`, with relative errors below 2^-bits."""
 

@@ -72,7 +72,7 @@ class Sweep:
 
     def __init__(self, queue: Queue, top: int, arithmetic: Arithmetic, keep_phase: int | None = None) -> None:
         self.wide, self.top = arithmetic is FLOATS, top
-        if top * getattr(arithmetic, "bits", 0) > MAX_BITS:
+        if top * arithmetic.bits > MAX_BITS:
             raise LimitError(
                 f"servers = {queue.servers} at this precision needs too much memory; ask for fewer digits"
             )

@@ -28,14 +28,10 @@ EXTRA_BITS = 24
 """In balls, single entries are this much finer than `resolution`, since their users take differences."""
 
 
-def is_rational(arithmetic: Arithmetic) -> bool:
-    return arithmetic.dtype is not float and not hasattr(arithmetic, "bits")
-
-
 def resolution(arithmetic: Arithmetic) -> Number:
     """The relative error worth leaving in a truncation. The last bits of a ball are a margin for rounding."""
-    bits = getattr(arithmetic, "bits", None)
-    return arithmetic.number(2) ** -(53 if bits is None else max(bits - SPARE_BITS, bits // 3))
+    bits = arithmetic.bits
+    return arithmetic.number(2) ** -(max(bits - SPARE_BITS, bits // 3) if bits else 53)
 
 
 def middle(value: Number) -> Number:
@@ -150,7 +146,7 @@ class Descent:
 
     def first_level(self, decay: Number) -> np.ndarray:
         """The time in each state of a level, per climb to it: R's row over the arrival rate."""
-        rational = is_rational(self.level.arithmetic)
+        rational = self.level.arithmetic.is_rational
         returning = self._exact_sum(decay) if rational else self._series(self.falls, decay, self.ratio)
         return self.level.from_below + self._after(returning * decay)
 

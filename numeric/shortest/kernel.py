@@ -21,7 +21,7 @@ from numeric.errors import LimitError, PrecisionError
 from numeric.gth import in_range
 from numeric.progress import progress
 from numeric.shortest.blocks import Blocks, Level
-from numeric.shortest.descent import Descent, is_rational, middle
+from numeric.shortest.descent import Descent, middle
 
 MAX_STATES = 5_000_000
 BALL_COST, FRACTION_COST = 50, 5000
@@ -54,7 +54,7 @@ class System:
         """The limit that a solve would pass, in words; None if it would pass none."""
         if self.threshold > MAX_THRESHOLD:
             return f"threshold {self.threshold} is past the limit of {MAX_THRESHOLD}"
-        cost = 1 if arithmetic.dtype is float else FRACTION_COST if is_rational(arithmetic) else BALL_COST
+        cost = 1 if arithmetic.dtype is float else FRACTION_COST if arithmetic.is_rational else BALL_COST
         limit = max_states // cost
         if self.states <= limit:
             return None
@@ -134,7 +134,7 @@ class Walk:
         self.system, self.arithmetic = system, arithmetic
         blocks = _blocks(system, system.jockeying, arithmetic)
         descent = _descent(system, blocks, arithmetic)
-        if not is_rational(arithmetic):
+        if not arithmetic.is_rational:
             _settle(descent, system, entrywise=entrywise)
         self.decay = descent.decay()
         self.slack = _slack(system, self.decay, arithmetic)

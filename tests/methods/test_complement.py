@@ -3,7 +3,8 @@
 import sympy
 
 from closedform.core.steps import Sheet
-from closedform.methods.complement import balance, derive_sets
+from closedform.methods.complement import derive_sets
+from closedform.methods.finite import balance
 from closedform.methods.rational import first_nonzero
 
 

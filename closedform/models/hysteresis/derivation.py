@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING
 import sympy
 
 from closedform.core.steps import Expr, Sheet, expression
-from closedform.methods.complement import balance, censored, derive_sets, label
+from closedform.methods.complement import derive_sets, label
+from closedform.methods.finite import balance
+from closedform.methods.triangular import tail_level
 from closedform.models.hysteresis.first_level import derive_first_level, derive_for_code
 from closedform.models.hysteresis.tail import Geometric, derive_rate_matrix, derive_sums
 from numeric.errors import LimitError
+from numeric.general.classes import censored
 from numeric.hysteresis.bounds import UPWARDS
 from numeric.hysteresis.policy import State
+from numeric.triangular import product
 
 if TYPE_CHECKING:
     from closedform.models.hysteresis.model import HysteresisQueue
@@ -121,7 +125,8 @@ def _finite_part(queue: "HysteresisQueue", sheet: Sheet, tail: Geometric) -> dic
     """The probability of each state, given that it is not above the tail's top."""
     variant, chain = queue.variant, queue._chain
     assert chain.tail and chain.tail.phases == tail.phases
-    moves = censored(chain, tail.rate_matrix)
+    returns = product(tail.rate_matrix, tail_level(chain.tail).down)
+    moves = censored(chain, ((i, j, rate) for (i, j), rate in returns.items() if i != j))
     groups = defaultdict(list)
     for state in moves:
         groups[state.active if variant == "exact" else state.called].append(state)

@@ -156,7 +156,7 @@ class HysteresisQueue(Model):
     _structure = "quasi-birth-death process with thresholds and a triangular tail"
 
     def _distribution(self, arithmetic: Arithmetic) -> Stationary:
-        validation.check_memory(self._policy, getattr(arithmetic, "bits", 0))
+        validation.check_memory(self._policy, arithmetic.bits)
         rates = (Fraction(rate) for rate in (self.arrival_rate, self.service_rate, self.setup_rate))
         return Stationary(Queue(self._policy, *rates), arithmetic)
 
@@ -164,7 +164,9 @@ class HysteresisQueue(Model):
         return self._distribution(arithmetic).measures()
 
     def _reference(self, balls: "Balls") -> dict[str, Number]:
-        validation.check_reference_size(self._policy)
+        from numeric.reference import require_checkable
+
+        require_checkable(self._policy.states)
         return super()._reference(balls)
 
     def _derive(self, sheet: "Sheet") -> None:

@@ -74,13 +74,3 @@ def check_memory(policy: Policy, bits: int) -> None:
             f"{policy.states} states at {bits} bits would pass the limit of {MAX_BYTES // 10**6} MB; "
             "ask for fewer digits"
         )
-
-
-def check_reference_size(policy: Policy) -> None:
-    from numeric.reference import MAX_STATES as MOST
-
-    if policy.states > MOST:
-        raise LimitError(
-            f"the reference solver takes at most {MOST} states, and this queue has {policy.states}; "
-            "verify a smaller case, and certify this one"
-        )

@@ -1,11 +1,12 @@
 """The derivation of a bounded loss system: exact solution, product forms, and the proofs that order them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import sympy
 
 from closedform.core.nodes import Iterate
 from closedform.core.steps import Expr, Sheet
+from closedform.methods.finite import balance
 from closedform.methods.job_balance import state_text
 from closedform.models.loss.analysis import EXCESS, LOAD, SPEEDUP, analyse
 from closedform.models.loss.bounded import SIDES, BoundedLoss
@@ -69,15 +70,13 @@ class Writer:
             return
         self.sheet.section("The exact solution")
         exact()
-        self.sheet.claim("the exact weights satisfy the balance equations", self._global_balance)
+        moves = self.analysis.models["exact"]._chain.moves
+        self.sheet.claim(
+            "the exact weights satisfy the balance equations",
+            lambda: balance(moves, self.analysis.exact_weights),
+        )
         self.sheet.defer("Bounds from job-local balance", lambda _: self._bounds())
         self.sheet.defer("Proof of the bounds", lambda _: self._proofs())
-
-    def _global_balance(self) -> Iterator[tuple[Expr, Expr]]:
-        moves, weights = self.analysis.models["exact"]._chain.moves, self.analysis.exact_weights
-        for state, row in moves.items():
-            inflow = sum(weights[source] * rates[state] for source, rates in moves.items() if state in rates)
-            yield weights[state] * sum(row.values()), inflow
 
     def weights(self, variant: str, factored: Callable[[Expr], Expr] = lambda weight: weight) -> None:
         """End the step with the weights: a grid for a few columns, otherwise one state to a row."""

@@ -10,7 +10,7 @@ from closedform.methods.jobs import JobTransition
 from closedform.model import Model
 from closedform.models.loss import sizing
 from closedform.models.loss.job_model import JobModel
-from closedform.models.loss.limits import MAX_SERVERS, is_rational, require_checkable, require_exact_size
+from closedform.models.loss.limits import MAX_SERVERS, require_exact_size
 from numeric.arithmetic import Arithmetic, Number
 from numeric.chain import Distribution
 from numeric.errors import UnstableError
@@ -56,11 +56,13 @@ class Erlang(Model):
         return erlang.all_busy(self.servers, self._load, self._waiting, arithmetic)
 
     def _distribution(self, arithmetic: Arithmetic) -> Distribution:
-        if is_rational(arithmetic):
+        if arithmetic.is_rational:
             return super()._distribution(arithmetic)
         return erlang.JobCount(self.servers, self._load, self._waiting, arithmetic)
 
     def _reference(self, balls: "Balls") -> dict[str, Number]:
+        from numeric.reference import require_checkable
+
         require_checkable(self.servers + 1)
         return super()._reference(balls)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from closedform.core.parameters import Count, Rate
 from closedform.methods.jobs import JobTransition
 from closedform.models.loss.bounded import BoundedLoss, variant_choice
-from closedform.models.loss.limits import MAX_SERVERS, require_checkable, require_exact_size
+from closedform.models.loss.limits import MAX_SERVERS, require_exact_size
 from numeric.arithmetic import Arithmetic, Number
 from numeric.chain import Distribution
 from numeric.errors import LimitError
@@ -104,6 +104,8 @@ class Overflow(BoundedLoss):
         return super()._distribution(arithmetic)
 
     def _reference(self, balls: "Balls") -> dict[str, Number]:
+        from numeric.reference import require_checkable
+
         require_checkable(self._size())
         return super()._reference(balls)
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import sympy
 
 from closedform.core.steps import Expr, Sheet, expression, prose
+from closedform.methods.finite import balance
 from closedform.methods.rational import cancel
 from closedform.methods.triangular import gap_forms
 from closedform.models.setup import boundary, fractions, matrices
-from closedform.models.setup.model import State
 from closedform.models.setup.notation import Notation
 from closedform.models.setup.results import ORDER, Sums, write_measures
 
@@ -48,15 +48,10 @@ def introduce(sheet: Sheet, model: "SetupQueue") -> None:
 def _balance(n: Notation) -> None:
     sheet, c, moves = n.sheet, n.c, n.model._chain.moves
     introduce(sheet, n.model)
-    inflows: dict[State, list[Expr]] = {state: [] for state in sorted(moves) if state.jobs < c}
-    for source, row in moves.items():
-        for target in row.keys() & inflows.keys():
-            inflows[target].append(expression(row[target]) * n.weight(*source))
     sheet.say("Below level {}, the flow out of each state equals the flow into it.", c)
-    pairs = [
-        (expression(sum(moves[s].values())) * n.weight(*s), sympy.Add(*terms)) for s, terms in inflows.items()
-    ]
-    for (i, j), pair in zip(inflows, pairs, strict=True):
+    below = [state for state in sorted(moves) if state.jobs < c]
+    pairs = balance(moves, {state: n.weight(*state) for state in moves}, below)
+    for (i, j), pair in zip(below, pairs, strict=True):
         sheet.state(*pair, f"balance_{i},{j}")
     sheet.claim("the boundary weights meet their balance equations", lambda: pairs, prove=c <= 2)
     sheet.say("From level {} on the equations repeat, one for each phase; {} is zero.", c, n("w", c, c - 1))

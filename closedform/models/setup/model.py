@@ -142,8 +142,7 @@ class SetupQueue(Model):
         if not is_symbolic(self.servers) and self.servers > MAX_VERIFIED_SERVERS:
             raise LimitError(
                 f"servers = {self.servers} is past the limit of {MAX_VERIFIED_SERVERS} for the reference "
-                "solver; "
-                "solve --certify proves the digits at any size"
+                "solver; solve --certify proves the digits at any size"
             )
         return super()._chain
 

@@ -6,7 +6,6 @@ reference solves of the two bound models, which holds the true value because of 
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from itertools import count
@@ -16,19 +15,20 @@ from flint import arb
 
 from closedform.core.findings import Check, Report
 from closedform.core.parameters import read_digits
-from closedform.core.values import evaluate
+from closedform.core.values import SHOWN_DIGITS, evaluate
 from closedform.models.shortest import order, procedure
 from closedform.precedence import Precedence, as_checks
 from closedform.verification.bounds import BoundModel
 from closedform.verification.compare import compare
 from numeric.arithmetic import Number
 from numeric.balls import Balls, bits_for, enclose, working_precision
-from numeric.errors import InputError, LimitError, NoClosedFormError
+from numeric.errors import LimitError
 from numeric.reference import MAX_PHASES, MAX_STATES
 from numeric.shortest import kernel, search
 from numeric.shortest.descent import log, resolution
 
 if TYPE_CHECKING:
+    from closedform.core.steps import Sheet
     from closedform.derivation import Derivation
     from closedform.models.shortest.model import ShortestQueue
 
@@ -39,7 +39,6 @@ MAX_PROVED_SERVERS = 5
 FULL_PHASES, QUICK_PHASES = 80, 36
 """The reference takes the larger size only if that gives all the digits: its cost is cubic."""
 TEST_LOADS = (Fraction(1, 10), Fraction(1, 3), Fraction(3, 5))
-FLOAT_DIGITS = 12
 
 
 @cache
@@ -188,14 +187,14 @@ def _point_checks(point: "ShortestQueue", digits: int, notes: list[str]) -> Iter
         return
     # A value past float64's range is held to the reference through its text.
     found = {name: value.text if value.note else value.number for name, value in values.items()}
-    reach = FLOAT_DIGITS - any(value.note for value in values.values())
+    reach = SHOWN_DIGITS - any(value.note for value in values.values())
     yield _between("float64 solve against the reference", found, lower, upper, shared, reach)
 
 
-def _formula_check(point: "ShortestQueue", derivation: "Derivation", digits: int) -> Check:
+def _formula_check(point: "ShortestQueue", sheet: "Sheet", digits: int) -> Check:
     from closedform.derivation import measure_values
 
-    values = measure_values(derivation._sheet, point, digits + 2)
+    values = measure_values(sheet, point, digits + 2)
     expected = {}
     for name in values:
         model = point._variant(name.partition("_")[0], point.threshold)
@@ -205,24 +204,17 @@ def _formula_check(point: "ShortestQueue", derivation: "Derivation", digits: int
 
 
 def verify_exact(model: "ShortestQueue", digits: Any, derivation: "Derivation | None") -> Report:
-    from closedform.verification.verify import prove
+    from closedform.verification.verify import at_point, prove, sheet_to_check
 
-    digits, notes = read_digits(digits), []
+    digits = read_digits(digits)
     require_reference_size(model, 1)
-    if derivation is not None and derivation.model != model:
-        raise InputError(f"the derivation is of {derivation.model!r}, not of {model!r}")
+    sheet, notes = sheet_to_check(model, derivation)
     checks = list(model._proofs())
-    try:
-        derivation = derivation or model.derive()
-    except (LimitError, NoClosedFormError) as error:
-        notes.append(f"no formulas were checked: {error}")
-    else:
-        sheet = derivation._sheet.complete()
+    if sheet:
         checks += [prove(claim, sheet.definitions) for claim in sheet.claims]
     for point in model._test_points() if model.left_out else [model]:
         found = list(_point_checks(point, digits, notes))
-        if derivation is not None:
-            found.append(_formula_check(point, derivation, digits))
-        where = ", ".join(f"{name} = {point._texts()[name]}" for name in model.left_out)
-        checks += [replace(check, name=f"{check.name} at {where}") if where else check for check in found]
+        if sheet:
+            found.append(_formula_check(point, sheet, digits))
+        checks += at_point(found, model, point)
     return Report(tuple(checks), tuple(dict.fromkeys(notes)))

@@ -21,7 +21,6 @@ from numeric.chain import Chain, Distribution, Levels, explore
 from numeric.errors import InputError, LimitError, ModelError, UnstableError
 from numeric.exact import written
 from numeric.shortest import distribution, kernel, search
-from numeric.shortest.descent import is_rational
 
 if TYPE_CHECKING:
     from closedform.core.findings import Check, Report
@@ -186,7 +185,7 @@ class ShortestQueue(Model):
         return explore(self.start, partial(moves_from, self.transitions), self._levels, self.max_states)
 
     def _compute(self, arithmetic: Arithmetic) -> dict[str, Number]:
-        if is_rational(arithmetic) and self.variant != "jockeying":
+        if arithmetic.is_rational and self.variant != "jockeying":
             raise InputError(
                 "only the jockeying variant is rational in the rates; for this one, ask for digits"
             )
@@ -204,7 +203,7 @@ class ShortestQueue(Model):
         return self._measured({"waiting": waiting, "jobs": waiting + occupied}, arithmetic)
 
     def _distribution(self, arithmetic: Arithmetic) -> Distribution:
-        if is_rational(arithmetic):
+        if arithmetic.is_rational:
             return super()._distribution(arithmetic)
         if self.variant == "exact":
             return distribution.Exact(self.servers, self._load, arithmetic, self.max_states)

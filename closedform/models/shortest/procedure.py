@@ -1,6 +1,5 @@
 """The paper's procedure: a tolerance in; the threshold, both bounds and the gap to M/M/N out."""
 
-import math
 import warnings
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from closedform.core.commands import Command
 from closedform.core.findings import aligned
 from closedform.core.parameters import MAX_DIGITS, Count, Rate, read_as, read_digits
-from closedform.core.values import Value, evaluate
+from closedform.core.values import INFINITE, Value, evaluate
 from numeric.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
 from numeric.errors import AccuracyWarning, LimitError
 from numeric.shortest import kernel, search
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
 PAPER_TOLERANCE = Fraction(1, 200)
 FLOAT_ERROR = Fraction(1, 10**12)
 QUICK_STATES = 30_000
-INFINITE = Value(math.inf, "inf", None)
 MEANINGS = {
     "lower": "Threshold Jockeying",
     "upper": "Threshold Blocking",
