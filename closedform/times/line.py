@@ -18,7 +18,7 @@ from numeric.chains.instants import Stepwise
 from numeric.chains.rules import Rules, reason
 from numeric.chains.states import State, shaped
 from numeric.chains.tagged import ENDED, OUTSIDE, Hidden, Job, Tagging, Written
-from numeric.errors import ClosedformError, InputError, LimitError, ModelError, NoClosedFormError
+from numeric.errors import ClosedformError, InputError, LimitError, ModelError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 
 if TYPE_CHECKING:
@@ -284,14 +284,13 @@ class Line(Time):
         return super().options + f" --of {self.of}" * (self.of != "all")
 
     def derive(self, asked: "Asked") -> None:
+        from closedform.times.formulas.dependent import write_line
         from closedform.times.formulas.stationary import arriving
         from closedform.times.formulas.system import write_law
 
         self.require_states()
         if not self.shape:
-            raise NoClosedFormError(
-                f"there is no formula here for a job's time in a {self.method.structure}; ask for numbers"
-            )
+            return write_line(asked, self)
         write_law(asked, arriving(asked, self.shape, self.exactly))
 
     @property

@@ -21,7 +21,7 @@ from numeric.chains.jumps import find_jumps
 from numeric.chains.region import Region
 from numeric.chains.states import state_text
 from numeric.chains.unrolled import unrolled
-from numeric.errors import InputError, LimitError, ModelError, NoClosedFormError
+from numeric.errors import InputError, LimitError, ModelError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.solvers.absorption import DONE, LOST, NEVER, Absorption, Estimate
 from numeric.solvers.cutoffs import settled
@@ -61,6 +61,7 @@ class Passage(Time):
         return f"{super().options} {shlex.join(['--to', to, '--from', state_text(self.start, False)])}"
 
     def derive(self, asked: "Asked") -> None:
+        from closedform.times.formulas.dependent import write_passage
         from closedform.times.formulas.descent import stopped
         from closedform.times.formulas.system import write_law
 
@@ -80,10 +81,7 @@ class Passage(Time):
                 found.chain() if plain or not jumping else unrolled(jumping[0], self.start, rules.max_states)
             )
         except ModelError:
-            raise NoClosedFormError(
-                "there is no formula here for this passage: before the target, the chain neither is finite "
-                "nor repeats in bounded steps; ask for numbers"
-            ) from None
+            return write_passage(asked, self)
         write_law(asked, stopped(asked, chain, self.start, self.holds))
 
     def reference(self, questions: Sequence[tuple[str, Any]], bits: int) -> tuple[list[Any], int]:
