@@ -12,7 +12,7 @@ from closedform.core.setting import Setting
 from numeric.basis import Basis, Collecting
 from numeric.chains.rules import Rules, exact_or_symbolic, reason
 from numeric.chains.states import levels_of, plain
-from numeric.errors import ClosedformError, InputError, ModelError, NoClosedFormError, shown
+from numeric.errors import ClosedformError, InputError, ModelError, NoClosedFormError, UnstableError, shown
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.numbers.exact import is_expression, rounded_in
 
@@ -42,6 +42,12 @@ class Case(Setting):
         self.source, self.name, self.replace = source, source.name, source.vary
         self.found = Basis()
         """What reading the rules has assumed so far."""
+        self.overload = ""
+        """Why there is no steady state, if the model was made all the same."""
+
+    def require_steady_state(self) -> None:
+        if self.overload:
+            raise UnstableError(self.overload)
 
     @property
     def basis(self) -> Basis:

@@ -129,6 +129,7 @@ class Family(Method):
     def values(
         self, digits: int | None = None, certified: bool = False, exact: bool = False
     ) -> dict[str, Value]:
+        self.case.require_steady_state()
         return evaluate(self.measures, digits, exact)
 
     @classmethod

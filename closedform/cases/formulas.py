@@ -16,7 +16,7 @@ LONG_VALUE = 30
 
 
 def sheet_of(method: Family, seconds: float = TIME_LIMIT, route: str | None = None) -> Sheet:
-    case = method.case
+    (case := method.case).require_steady_state()
     sheet = Sheet(case.source.title, case.symbols, seconds)
     if route is not None and not method.routes:
         raise InputError(f"method = {shown(route)} does not apply: {case.name} has one derivation only")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from closedform.cases.overload import any_load
 from closedform.cli.actions import DIGITS, JSON, Action, print_json
 from closedform.model import Model
 from closedform.times.line import has_line
@@ -32,9 +33,13 @@ ASKED = {
 }
 
 
-def law_of(name: str, model: Model, digits: Any = None, certify: bool = False, **own: Any) -> "Law":
+def law_of(
+    name: str, kind: type[Model], texts: dict[str, str], digits: Any = None, certify: bool = False, **own: Any
+) -> "Law":
     from closedform.results import law
 
+    with any_load(name == "passage-time"):
+        model = kind(**texts)
     if own.get("to", "") is None:
         raise InputError('to is missing: give --to CONDITION, as in --to "jobs >= 12"')
     given = {key: text for key, text in own.items() if text is not None}
@@ -45,7 +50,7 @@ def law_of(name: str, model: Model, digits: Any = None, certify: bool = False, *
 def _law(name: str, kind: type[Model], texts: dict[str, str], as_json: bool, **options: Any) -> None:
     asked = {key: options.pop(key) for key in ASKED}
     plot = options.pop("plot")
-    law = law_of(name, kind(**texts), **options)
+    law = law_of(name, kind, texts, **options)
     text, content = law.report(asked)
     if plot is not None:
         law.plot(plot)
@@ -60,7 +65,9 @@ def _transient(
 ) -> None:
     from closedform.results.transient import transient
 
-    found = transient(kind(**texts), at, **options)
+    with any_load():
+        model = kind(**texts)
+    found = transient(model, at, **options)
     if as_json:
         print_json(found.model, found.as_json(), found.digits is not None)
     else:
@@ -129,7 +136,7 @@ def with_laws(action: Action) -> Action:
             return action.run(kind, texts, **given)
         asked: dict[str, Any] = {str(option.name): own.get(option) for option in LAWS[law][1]}
         return action.run(
-            lambda **texts: law_of(law, kind(**texts), **asked).subject(moments or 2), texts, **given
+            lambda **texts: law_of(law, kind, texts, **asked).subject(moments or 2), texts, **given
         )
 
     return replace(action, run=run, own_options=lambda model: [*action.own_options(model), *offered(model)])

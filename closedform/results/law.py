@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from closedform.cases.family import method_of
+from closedform.cases.overload import any_load
 from closedform.core.findings import aligned
 from closedform.core.parameters import DEFAULT_DIGITS, read_digits
 from closedform.core.values import SHOWN_DIGITS, notes_of
@@ -40,6 +41,18 @@ def family_of(model: Any) -> Any:
     if isinstance(model, type) or not hasattr(model, "__method__"):
         raise InputError(f"model = {shown(model)} is not a model; make one, as in SetupQueue(servers=2, ...)")
     return method_of(model)
+
+
+def at_any_load(model: Any, values: Mapping[str, Any]) -> Any:
+    """A class of models with these parameters, or a model with these changed. It may be unstable."""
+    if isinstance(model, type) and hasattr(model, "__family__"):
+        make = model
+    elif family_of(model) and values:
+        make = model.replace
+    else:
+        return model
+    with any_load():
+        return make(**values)
 
 
 def shown_row(label: str, answer: Answer, basis: Basis, certified: bool) -> list[str]:
@@ -226,7 +239,8 @@ class Law:
 
 
 def _line(response: bool, of: str, model: Any) -> Time:
-    return line_of(family_of(model), response, of)
+    (method := family_of(model)).case.require_steady_state()
+    return line_of(method, response, of)
 
 
 def _passage(to: Any, start: Any, model: Any) -> Time:
@@ -249,7 +263,10 @@ def response_time(model: Any, digits: int | None = None, certify: bool = False, 
 
 
 def passage_time(
-    model: Any, to: Any, start: Any = None, digits: int | None = None, certify: bool = False
+    model: Any, to: Any, start: Any = None, digits: int | None = None, certify: bool = False, **values: Any
 ) -> Law:
-    """The time from the state `start` until `to` holds: a function, a state, or text such as "jobs >= 12"."""
-    return Law(model, partial(_passage, to, start), digits, certify)
+    """The time from the state `start` until `to` holds: a function, a state, or text such as "jobs >= 12".
+
+    `values` are parameters for a class of models, or changes to a model. They may make a queue unstable.
+    """
+    return Law(at_any_load(model, values), partial(_passage, to, start), digits, certify)

@@ -7,7 +7,7 @@ from typing import Any
 
 from closedform.core.findings import aligned
 from closedform.core.values import SHOWN_DIGITS, Value, notes_of
-from closedform.results.law import family_of, precision_of, shown_row
+from closedform.results.law import at_any_load, family_of, precision_of, shown_row
 from closedform.times.time import Answer, read_time
 from numeric.basis import Basis, Collecting
 from numeric.chains.states import state_text
@@ -113,7 +113,10 @@ class Transient(Mapping[Any, Snapshot]):
 
 
 def transient(
-    model: Any, times: Any, start: Any = None, digits: int | None = None, certify: bool = False
+    model: Any, times: Any, start: Any = None, digits: int | None = None, certify: bool = False, **values: Any
 ) -> Transient:
-    """Every measure at each of `times`, from the state `start`. By default that is the model's own."""
-    return Transient(model, times, start, digits, certify)
+    """Every measure at each of `times`, from the state `start`. By default that is the model's own.
+
+    `values` are parameters for a class of models, or changes to a model. They may make a queue unstable.
+    """
+    return Transient(at_any_load(model, values), times, start, digits, certify)

@@ -52,6 +52,7 @@ class Shortest(Family):
     def values(
         self, digits: int | None = None, certified: bool = False, exact: bool = False
     ) -> dict[str, Value]:
+        self.case.require_steady_state()
         if self.case["variant"] == "exact" and digits and not certified:
             from closedform.models.shortest.rounded import few_digits
 
