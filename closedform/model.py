@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from closedform.cases.case import Case, Lookup, Source
 from closedform.cases.family import Family, method_of
 from closedform.cases.loads import arrival_at, kinds_of, lacks_a_scale, overload_remarks, set_by
+from closedform.cases.overload import is_overload_allowed
 from closedform.cases.rewarded import Rewarded, rewarded, with_new_means
 from closedform.core.aliases import LOADS, as_parameters
 from closedform.core.commands import Command
@@ -93,7 +94,9 @@ class Model:
                 self.validate()
         except UnstableError as error:
             error.args = ("; ".join([str(error), *self.__case.remarks]),)
-            raise
+            if not is_overload_allowed():
+                raise
+            self.__case.overload = str(error)
 
     def __restate(self, values: dict[str, Any]) -> None:
         """From other names, mean times and a load. Copies are made from the parameters alone."""
@@ -194,25 +197,31 @@ class Model:
 
         if derivation is not None and getattr(derivation, "model", None) != self:
             raise InputError(f"derivation is not one of {self!r}; pass what its derive() returned")
-        return verify(method_of(self), read_digits(digits), None if derivation is None else derivation.sheet)
+        return verify(self.__steady, read_digits(digits), None if derivation is None else derivation.sheet)
 
     def check(self, measure: str, formula: Any, digits: int = DEFAULT_DIGITS) -> "Verdict":
         """Judge your own formula for a measure, given as text or SymPy: proved, agrees, or wrong."""
         from closedform.verification.claims import check_claim
 
-        return check_claim(method_of(self), measure, formula, read_digits(digits))
+        return check_claim(self.__steady, measure, formula, read_digits(digits))
 
     def bounds(self, digits: int | None = None) -> "Bounds":
         """The model's bounds beside the exact value, each with a verdict."""
         from closedform.verification.bounds import bounds
 
-        return bounds(method_of(self), None if digits is None else read_digits(digits))
+        return bounds(self.__steady, None if digits is None else read_digits(digits))
 
     # A model is its class and its parameters. All else is made from those when it is needed.
 
     @property
     def __case(self) -> Case:
         return method_of(self).case
+
+    @property
+    def __steady(self) -> Family:
+        """The method, for a question about the long run."""
+        self.__case.require_steady_state()
+        return method_of(self)
 
     def __rules(self, symbols: Mapping[str, Any]) -> Lookup:
         own = self.replace(**symbols) if symbols else self
@@ -223,13 +232,14 @@ class Model:
         return method_of(self.replace(**self.__case.with_units(changes))).case
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"__method__": self.__case.stated}
+        return vars(self) | {"__method__": self.__case.stated, "__overload__": self.__case.overload}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         kind, family = type(self), self.__family__
         names = self.name, self.title, vars(kind).get("__source__", self.name)
         source = Source(*names, self.parameters, self.__rules, self.__varied, not family.has_own("derive"))
         case = Case(source, state["__method__"])
+        case.overload = state.get("__overload__", "")
         vars(self).update(state | case.given, __method__=family(case))
         for name in self.parameters.keys() - case.given.keys():
             vars(self).pop(name, None)

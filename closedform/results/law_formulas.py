@@ -11,6 +11,7 @@ from closedform.algebra.evaluate import needed
 from closedform.cases.forms import Forms
 from closedform.cases.formulas import covers, picture_of, sheet_of
 from closedform.cases.loads import set_by
+from closedform.cases.overload import any_load
 from closedform.core.findings import Report
 from closedform.core.nodes import OverRoots
 from closedform.core.parameters import DEFAULT_DIGITS, Count, Rate, read_as, read_digits
@@ -59,7 +60,9 @@ class Subject:
 
     def replace(self, **changes: Any) -> "Subject":
         own = {name: changes.pop(name) for name in (self.__method__.s, self.__method__.t) if name in changes}
-        return Subject(self.model.replace(**changes), self._time, self.order, self._given | own)
+        with any_load(bool(self.__method__.time.case.overload)):
+            model = self.model.replace(**changes)
+        return Subject(model, self._time, self.order, self._given | own)
 
     def derive(self, time_limit: Any = None, method: str | None = None) -> "LawFormulas":
         limit = TIME_LIMIT if time_limit is None else min(read_as("time_limit", Rate(), time_limit), 10**9)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from closedform.cases.case import Case
 from closedform.cases.family import Family
+from closedform.cases.overload import any_load
 from closedform.core.parameters import Amount, Parameter
 from closedform.times.time import Time
 from numeric.basis import Basis, Collecting
@@ -64,7 +65,8 @@ class Timed(Family):
 
     def at(self, **changes: Any) -> Self:
         given = {n: changes.pop(n, self.case.given.get(n)) for n in (self.s, self.t)}
-        time = self.time.at(self.time.method.at(**changes)) if changes else self.time
+        with any_load(bool(self.time.case.overload)):
+            time = self.time.at(self.time.method.at(**changes)) if changes else self.time
         return type(self)(time, self.order, given, self.only)
 
     def _questions(self) -> dict[str, tuple[str, Any]]:

@@ -29,6 +29,13 @@ def test_a_transient_starts_where_it_is_told(cli):
     assert [found["0"]["mean_jobs"], found["1e-0"]["mean_jobs"]] == [50, close(49)]
 
 
+def test_only_the_long_run_needs_a_stable_load(cli):
+    queue = "M/M/1 --arrival-rate 3 --service-rate 1 --json"
+    assert json.loads(cli(f"transient {queue} --from 60 --at 2")[1])["times"]["2"]["mean_jobs"] == close(64)
+    assert json.loads(cli(f"passage-time {queue} --to 2")[1])["mean"] == close(7 / 9)
+    assert "makes the queue unstable" in cli(f"waiting-time {queue}")[2]
+
+
 def test_times_take_and_show_units(cli):
     line = "response-time erlang-delay --servers 1 --arrival-rate 1/s --service-time 500ms"
     rows = [row.split() for row in cli(f"{line} --tail 2s --quantile 0.5")[1].splitlines()]

@@ -1,11 +1,24 @@
 """Measures at given times, against closed forms and published values."""
 
 import math
+import pickle
 
 import mpmath
 import pytest
 
-from closedform import ErlangA, ErlangDelay, InputError, Queue, SetupQueue, ShortestQueue, transient
+from closedform import (
+    AccuracyWarning,
+    ErlangA,
+    ErlangDelay,
+    InputError,
+    Queue,
+    SetupQueue,
+    ShortestQueue,
+    UnstableError,
+    passage_time,
+    transient,
+    waiting_time,
+)
 from tests.support.dependent import InfiniteServers
 from tests.support.jumping import GeometricArrivals
 from tests.support.lines import Buffer, close
@@ -90,3 +103,41 @@ def test_a_state_out_of_reach_does_not_hold_up_the_other_measures():
     values = found.as_json()["times"]["1"]
     assert (values["mean_jobs"], values["loss_probability"]) == (close(102), 0)
     assert "below 1e-45" in found.notes[-1]
+
+
+OVERLOADED = [
+    ErlangDelay(servers=1, service_rate=1),
+    SetupQueue(servers=1, service_rate=1, setup_rate=1),
+    ShortestQueue(servers=1, service_rate=1),
+    Queue("M^1/M/1", service_rate=1),
+]
+
+
+@pytest.mark.parametrize(
+    ("model", "start"), list(zip(OVERLOADED, [60, (1, 60), (60,), 60], strict=True)), ids=str
+)
+def test_a_built_in_queue_takes_any_load(model, start):
+    assert transient(model, 2, start, arrival_rate=3)[2].mean_jobs == close(64)
+
+
+def test_an_overloaded_busy_period_ends_with_the_gamblers_chance():
+    law = passage_time(ErlangDelay, 0, 1, servers=1, load=3)
+    with pytest.warns(AccuracyWarning, match="only tested"):
+        assert (law.probability, law.mean) == (close(1 / 3), math.inf)
+
+
+def test_an_overloaded_passage_is_verified():
+    assert passage_time(OVERLOADED[0], 3, arrival_rate=3).verify(digits=15).passed
+
+
+@pytest.mark.parametrize("model", OVERLOADED, ids=str)
+def test_the_long_run_of_an_overloaded_queue_is_still_refused(model):
+    with pytest.raises(UnstableError) as usual:
+        model.replace(arrival_rate=3)
+    made = pickle.loads(pickle.dumps(transient(model, 0, arrival_rate=3).model))
+    questions = [made.solve, made.derive, made.verify, made.bounds, made.replace]
+    questions += [lambda: made.check("mean_jobs", "1"), lambda: waiting_time(made)]
+    for ask in [*questions, getattr(made, "bracket", made.solve)]:
+        with pytest.raises(UnstableError) as refusal:
+            ask()
+        assert str(refusal.value) == str(usual.value)

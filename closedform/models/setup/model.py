@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from closedform.cases.family import method_of
 from closedform.core.capacity import require_capacity
 from closedform.core.parameters import Amount, Count, Rate
 from closedform.model import Model
@@ -66,6 +67,9 @@ class SetupQueue(Model, method=Setup):
         power = self.active_power * active + self.setup_power * means["starting"]
         always_on = self.active_power * active + self.idle_power * (self.servers - active)
         queue = means["queue when all active"] / means["all active"]
+        due = {}
+        if not method_of(self).case.overload:  # It is measured from M/M/c in the long run.
+            due["mean_queue_due_to_setup"] = queue - arrival / (self.servers * self.service_rate - arrival)
         return {
             "mean_jobs": means["jobs"],
             "mean_response_time": means["jobs"] / arrival,
@@ -77,7 +81,7 @@ class SetupQueue(Model, method=Setup):
             "power_cost": power,
             "always_on_power_cost": always_on,
             "power_ratio": power / always_on,
-            "mean_queue_due_to_setup": queue - arrival / (self.servers * self.service_rate - arrival),
+            **due,
             "mean_queue_all_active": queue,
             "empty_probability": means["empty"],
         }

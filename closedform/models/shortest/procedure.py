@@ -94,6 +94,7 @@ def warned(found: Bracket) -> Bracket:
 
 def bracket(case: Case, tolerance: Any = None, digits: Any = None, max_states: Any = None) -> Bracket:
     case.require_numbers("bracket")
+    case.require_steady_state()
     servers, load, arrivals = case["servers"], load_of(case), Fraction(case["arrival_rate"])
     default = PAPER_TOLERANCE / case["service_rate"]
     tolerance = Fraction(default if tolerance is None else read_as("tolerance", Rate(), tolerance))
