@@ -8,10 +8,12 @@ from typing import Any
 
 import sympy
 
+from closedform.algebra.endless import least_solution
 from closedform.algebra.loops import run
 from closedform.algebra.special import special_value
 from closedform.core.loops import Output
 from closedform.core.nodes import Carried, InnerRoots, Iterate, OverRoots, Root
+from closedform.core.series import Endless
 from closedform.core.steps import Expr
 from numeric.errors import InputError, ModelError
 from numeric.numbers.arithmetic import Arithmetic, Number
@@ -153,6 +155,10 @@ class BallEvaluator(Evaluator):
                 self._at(body, {index: number(k)}) for k in range(self._whole(low), self._whole(high) + 1)
             ]
             return sum(terms, number(0)) if isinstance(e, sympy.Sum) else math.prod(terms, start=number(1))
+        if isinstance(e, Endless):
+            if (loop := sympy.Tuple(*e.args[1:])) not in self.known:
+                self.known[loop] = dict(zip(e.args[2], least_solution(e, self._at), strict=True))
+            return self._at(e.args[0], self.known[loop])
         if isinstance(e, Iterate):
             step, before, index, initial, count = e.args
             result = self.value(initial)

@@ -35,29 +35,39 @@ def special_value(e: Expr, value: Value) -> arb | None:
     return None
 
 
-def _summed(ratio: Expr, k: Expr, value: Value) -> arb:
-    """Term by term, until a geometric series bounds the rest below the precision."""
+def polynomials(ratio: Expr, k: Expr, value: Value) -> tuple[arb_poly, arb_poly]:
+    """The top and the bottom of a rational function of k."""
     pairs = [[value(part, {k: arb(0)}) for part in pair] for pair in taylor_pairs(ratio, k)]
     top, bottom = (
         arb_poly([pair[side] / arb.fac_ui(order) for order, pair in enumerate(pairs)]) for side in (0, 1)
     )
+    return top, bottom
+
+
+def too_many_terms() -> LimitError:
+    return LimitError(f"a series here needs more than the limit of {MAX_TERMS} terms; use solve")
+
+
+def _summed(ratio: Expr, k: Expr, value: Value) -> arb:
+    """Term by term, until a geometric series bounds the rest below the precision."""
+    top, bottom = polynomials(ratio, k, value)
     total, term, negligible = arb(0), arb(1), arb((1, -ctx.prec))
     for count in range(MAX_TERMS):
         if not term.is_finite():
             return term
-        most = arb(1) if count % STRIDE else _most_ratio(top, bottom, count)
-        if most < 1 and (rest := abs(term) / (1 - most)).upper() <= (negligible * total).mid():
+        most = arb(1) if count % STRIDE else most_ratio(top, bottom, count)
+        if most < 1 and (rest := abs(term) / (1 - most)).upper() <= (negligible * abs(total)).upper():
             return total + arb(0, rest.upper())
         total, term = total + term, term * top(count) / bottom(count)
-    raise LimitError(f"a series here needs more than the limit of {MAX_TERMS} terms; use solve")
+    raise too_many_terms()
 
 
-def _most_ratio(top: arb_poly, bottom: arb_poly, start: int) -> arb:
-    """A bound on |top/bottom| from `start` on; 1 if there is none yet."""
+def most_ratio(top: arb_poly, bottom: arb_poly, start: int) -> arb:
+    """A bound on |top/bottom| from `start` on; infinite if there is none yet."""
     shift, most = arb_poly([start, 1]), arb(0)
     top, bottom = top(shift), bottom(shift)
     for order in range(max(len(top), len(bottom))):
         if not (bottom[order] > 0 or (bottom[order] == 0 and top[order] == 0)):
-            return arb(1)
+            return arb.pos_inf()
         most = most.max((abs(top[order]) / bottom[order]).upper()) if bottom[order] > 0 else most
     return most
