@@ -62,9 +62,17 @@ def test_a_job_as_patient_as_a_service_is_long_stays_an_exponential_time():
 @slow
 @pytest.mark.parametrize(("of", "language"), list(zip([*JOBS, "all"], LANGUAGES, strict=True)))
 def test_code_has_the_moments_of_erlang_a_where_its_series_overflows(of, language):
-    points = [(3, 0.25, 14, 0.5), (200, 1, 100, 1 / 32), (1, 1, 50, 1000)]
+    points = [(3, 0.25, 14, 0.5), (20, 1, 1, 1 / 64), (1, 1, 50, 1000)]
     formulas = response_time(ErlangA(), of=of).derive()
     rows = run_code(formulas, language, [(*point, 0.5, 2) for point in points])
     for point, row in zip(points, rows, strict=True):
         law = response_time(ErlangA(**dict(zip(formulas.symbols, point, strict=False))), of=of)
         agree({name: row[name] for name in ("mean", "moment_2", "transform")}, law, 0.5, 2)
+
+
+@slow
+def test_a_long_line_of_impatient_jobs_has_its_digits():
+    """Half of its weight lies just beyond its most likely length."""
+    model = ErlangA(servers=100, arrival_rate=200, service_rate=1, abandonment_rate="1/32")
+    law = response_time(model, of="served", digits=20)
+    assert str(law.moment(2)) == str(law.derive().evaluate(20)["moment_2"]) == "538.43348578618603533"

@@ -56,7 +56,10 @@ class ImpatientLine(Builtin):
         """State 0 is service, and state k is place k."""
         c, arrival, service = (self.case[name] for name in ("servers", "arrival_rate", "service_rate"))
         number, theta = arithmetic.number, self.impatience
-        places = max(math.ceil((arrival - c * service) / theta), 0) + (32 << stage)
+        # The weights fall off over this many places. If much is left out, balls are too wide to solve with.
+        spread = math.isqrt(math.ceil(arrival / theta))
+        spread = min(spread, arrival // (c * service - arrival)) if arrival < c * service else spread
+        places = max(math.ceil((arrival - c * service) / theta), 0) + (max(32, 4 * spread) << stage)
         if places > MAX_PLACES:
             raise LimitError(f"the line is longer than the limit of {MAX_PLACES:,} jobs; lower the load")
         free, weight = self._weights(arithmetic).values() if arithmetic.bits else self._float_weights
@@ -72,7 +75,7 @@ class ImpatientLine(Builtin):
         if not (arithmetic.bits or weight > 1e-290):
             weight = 1e-290
         ratio = number(arrival / (c * service + (places + 1) * theta))
-        lost = weight / (1 - ratio)
+        lost = weight / (1 - ratio) * (number(c * service) / leaving if self.of == "served" else 1)
         total: Number = sum(start.values())
         total = total.union(total + lost) if arithmetic.bits else total
         bound = partial(geometric_bound, lost / total, ratio, places + 2, number(service))
