@@ -1,89 +1,91 @@
 """Runs a scheme of recursions in any arithmetic."""
 
-import operator
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache
 from typing import Any
 
 import sympy
 
-from closedform.core.loops import FOUND, GIVEN, Assign, Block, Expr, For, Rescale, Scheme
+from closedform.core.loops import FOUND, GIVEN, Assign, Block, Expr, For, Rescale, Scheme, Series
+from numeric.errors import LimitError
 from numeric.numbers.arithmetic import Arithmetic, Number
+from numeric.progress import progress
 
-Thunk = Callable[[], Any]
-RELATIONS = {"==": operator.eq, "<": operator.lt, ">": operator.gt}
-
-
-def _joined(combine: Callable[[Any, Any], Any], parts: Sequence[Thunk]) -> Thunk:
-    return reduce(lambda a, b: lambda: combine(a(), b()), parts)
+MAX_SERIES_WORK = 20_000_000
+"""Rounds of a series times the cells that they update. That many take some minutes."""
 
 
-class _Machine:
-    """Each statement becomes a closure once, since SymPy is too slow to consult in every round."""
+def _value(e: Expr) -> str:
+    if e.is_Rational:
+        return f"({e.p})" if e.is_Integer else f"number(Fraction({e.p}, {e.q}))"
+    if isinstance(e, sympy.Indexed):
+        return f"a_{e.base.name}[{_value(e.indices[0])}]"
+    if e.is_Symbol:
+        return f"v_{e.name}"
+    if e.is_Relational:
+        return f"{_value(e.lhs)} {e.rel_op} {_value(e.rhs)}"
+    if e.is_Pow:  # A whole number to a negative power would be a float.
+        return f"({'zero + ' * (int(e.exp) < 0)}{_value(e.base)}) ** {int(e.exp)}"
+    opening, joint = {sympy.Add: ("(", " + "), sympy.Mul: ("(", " * "), sympy.Min: ("min(", ", ")}[e.func]
+    return f"{opening}{joint.join(map(_value, e.args))})"
 
-    def __init__(self, scheme: Scheme, inputs: Sequence[Number], arithmetic: Arithmetic) -> None:
-        self.number, self.scalars = arithmetic.number, dict[str, Any]()
-        sizes = [*scheme.arrays, (FOUND.name, scheme.outputs)]
-        self.arrays = {name: [self.number(0)] * size for name, size in sizes} | {GIVEN.name: list(inputs)}
-        for name, values in scheme.constants:
-            self.arrays[name] = [v if isinstance(v, int) else self.number(v) for v in values]
 
-    def value(self, e: Expr) -> Thunk:
-        if e.is_Rational:
-            constant = int(e) if e.is_Integer else self.number(Fraction(e.p, e.q))
-            return lambda: constant
-        if isinstance(e, sympy.Indexed):
-            array, place = self.arrays[e.base.name], self.value(e.indices[0])
-            return lambda: array[place()]
-        if e.is_Symbol:
-            scalars, name = self.scalars, e.name
-            return lambda: scalars[name]
-        parts = list(map(self.value, e.args))
-        if e.is_Relational:
-            return _joined(RELATIONS[e.rel_op], parts)
-        kinds: dict[Any, Any] = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Pow: pow}
-        return _joined((kinds | {sympy.Min: min})[e.func], parts)
-
-    def block(self, body: Block) -> Thunk:
-        statements = list(map(self.statement, body))
-
-        def run() -> None:
-            for statement in statements:
-                statement()
-
-        return run
-
-    def statement(self, s: Any) -> Thunk:
+def _lines(body: Block, pad: str) -> Iterator[str]:
+    for s in body:
         if isinstance(s, Assign):
-            value, zero, target = self.value(s.value), self.number(0), s.target
-            if target.is_Symbol:
-                return lambda: self.scalars.__setitem__(target.name, zero + value())
-            array, place = self.arrays[target.base.name], self.value(target.indices[0])
-            return lambda: array.__setitem__(place(), zero + value())
-        if isinstance(s, Rescale):
-            divisor = self.value(s.divisor)
-            return lambda: self.rescale(s.arrays, divisor())
-        body = self.block(s.body)
-        if not isinstance(s, For):
-            condition = self.value(s.condition)
-            return lambda: condition() and body()
-        first, last, name = self.value(s.first), self.value(s.last), s.index.name
+            yield f"{pad}{_value(s.target)} = zero + {_value(s.value)}"
+        elif isinstance(s, Rescale):
+            yield f"{pad}rescale([{', '.join(f'a_{name}' for name in s.arrays)}], {_value(s.divisor)})"
+        elif isinstance(s, Series):
+            yield f"{pad}for _ in series({_value(s.rounds)}, lambda: {_value(s.rest)}):"
+            yield from _lines(s.body, pad + " ")
+            yield f"{pad}{_value(s.total)} *= 1 + zero.union({_value(s.rest)}).union(-{_value(s.rest)}) * 2"
+        else:
+            if isinstance(s, For):
+                ends = f"{_value(s.first)}, {_value(s.last + s.step)}, {s.step}"
+                yield f"{pad}for {_value(s.index)} in range({ends}):"
+            else:
+                yield f"{pad}if {_value(s.condition)}:"
+            yield from _lines(s.body, pad + " ")
 
-        def loop() -> None:
-            for self.scalars[name] in range(first(), last() + s.step, s.step):
-                body()
 
-        return loop
+def _rescale(arrays: Sequence[list[Number]], divisor: Number) -> None:
+    # Any common divisor will do, and an exact one does not widen a ball.
+    divisor = divisor.mid() if hasattr(divisor, "mid") else divisor
+    for array in arrays:
+        array[:] = [cell / divisor for cell in array]
 
-    def rescale(self, names: Sequence[str], divisor: Number) -> None:
-        # Any common divisor will do, and an exact one does not widen a ball.
-        divisor = divisor.mid() if hasattr(divisor, "mid") else divisor
-        for name in names:
-            self.arrays[name][:] = [cell / divisor for cell in self.arrays[name]]
+
+@lru_cache(maxsize=8)
+def _compiled(scheme: Scheme) -> Callable[..., None]:
+    """SymPy is too slow to consult in every round. A scheme holds no text of a user's."""
+    names = (name for name, _ in (*scheme.arrays, *scheme.constants, (FOUND.name, 0), (GIVEN.name, 0)))
+    header = f"def run(number, zero, series, {', '.join(f'a_{name}' for name in names)}):"
+    scope: dict[str, Any] = {"Fraction": Fraction, "rescale": _rescale}
+    exec("\n".join([header, *_lines(scheme.body, " ")]), scope)
+    compiled: Callable[..., None] = scope["run"]
+    return compiled
 
 
 def run(scheme: Scheme, inputs: Sequence[Number], arithmetic: Arithmetic) -> list[Number]:
-    machine = _Machine(scheme, inputs, arithmetic)
-    machine.block(scheme.body)()
-    return machine.arrays[FOUND.name]
+    def series(rounds: Number, rest: Callable[[], Number]) -> Iterator[None]:
+        """For balls."""
+        if rounds > (most := MAX_SERIES_WORK // scheme.cells):
+            raise LimitError(
+                f"the series of this formula is past the limit of {most:,} terms here; ask for numbers"
+            )
+        rounding, done = number(Fraction(1, 2**arithmetic.bits)), 0
+        expected = int(float(rounds) + math.sqrt(2 * float(rounds) * arithmetic.bits) + arithmetic.bits / 4)
+        with progress("summing a series", expected) as report:
+            while rest() > rounding:
+                yield
+                report(min(done := done + 1, expected))
+
+    number = arithmetic.number
+    arrays = [[number(0)] * size for _, size in scheme.arrays]
+    constants = [[v if isinstance(v, int) else number(v) for v in values] for _, values in scheme.constants]
+    found = [number(0)] * scheme.outputs
+    _compiled(scheme)(number, number(0), series, *arrays, *constants, found, inputs)
+    return found

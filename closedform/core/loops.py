@@ -56,7 +56,20 @@ class Rescale:
     divisor: Expr
 
 
-Block = tuple[Assign | For | When | Rescale, ...]
+@dataclass(frozen=True)
+class Series:
+    """Repeat until `rest` is below the rounding. Twice `rest` must then bound the relative error of `total`.
+
+    It takes about `rounds` rounds, and is given up at once if those are too many.
+    """
+
+    total: Expr
+    rest: Expr
+    rounds: Expr
+    body: "Block"
+
+
+Block = tuple[Assign | For | When | Rescale | Series, ...]
 
 
 @dataclass(frozen=True)
@@ -68,10 +81,20 @@ class Scheme:
     constants: tuple[tuple[str, tuple[Fraction | int, ...]], ...]
     scalars: tuple[str, ...]
     outputs: int
+    name: str = ""
+    """Tells it from the other schemes of one sheet, in code."""
 
     @property
     def cells(self) -> int:
         return sum(size for _, size in self.arrays)
+
+    @property
+    def suffix(self) -> str:
+        return f"_{self.name}" * bool(self.name)
+
+    @property
+    def has_series(self) -> bool:
+        return any(isinstance(statement, Series) for statement in self.body)
 
     @cached_property
     def text(self) -> str:
@@ -107,7 +130,8 @@ class Output(sympy.Expr):
 class Builder:
     """Takes formulas as they are printed: with sums, δ, cases, and letters with several indices."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str = "") -> None:
+        self._name = name
         self._blocks: list[list[Any]] = [[]]
         self._cells: dict[Expr, Callable[..., Expr]] = {}
         self._scalars: dict[Expr, Expr] = {}
@@ -173,20 +197,37 @@ class Builder:
         read = self._read(condition)
         return self._within(lambda body: When(read, body))
 
+    def poisson_mean(self, total: Expr, mean: Expr, term: Expr, advance: Callable[[], None]) -> None:
+        """Let `total` be the mean of `term` after a Poisson number of rounds of `advance`.
+
+        The term must never rise, so that what is left out is relatively no more than the Poisson tail. The
+        weights are normalised as they come, by Erlang's loss recursion, so they stay in range.
+        """
+        rounds, count, rest, share = map(self._named, ("rounds", "count", "rest", "share"))
+        for target, value in ((rounds, mean), (count, 0), (rest, rounds), (total, term)):
+            self.let(target, value)
+        with self._within(lambda body: Series(self._read(total), rest, rounds, body)):
+            advance()
+            self.let(count, count + 1)
+            self.let(share, 1 / (1 + count / rest))
+            self.let(total, total / (1 + rest / count) + share * term)
+            self.let(rest, rounds * share)
+
     def finish(self, outputs: Mapping[Any, Expr]) -> dict[Any, Expr]:
         """An expression for each of `outputs`, as it stands after the last statement."""
         for place, value in enumerate(outputs.values()):
             self.let(FOUND[place], value)
         names = sorted(symbol.name for symbol in self._scalars.values() if symbol.is_Symbol)
         arrays, constants = tuple(self._arrays.items()), tuple(self._constants.items())
-        held = Held(Scheme(tuple(self._blocks[0]), arrays, constants, tuple(names), len(outputs)))
+        held = Held(Scheme(tuple(self._blocks[0]), arrays, constants, tuple(names), len(outputs), self._name))
         return {key: Output(held, sympy.Integer(n), *self._inputs) for n, key in enumerate(outputs)}
+
+    def _named(self, name: str) -> Expr:
+        return self._scalars.setdefault(sympy.Symbol(name), sympy.Symbol(name))
 
     def _temporary(self) -> Expr:
         self._temporaries += 1
-        symbol = sympy.Symbol(f"part{self._temporaries}")
-        self._scalars[symbol] = symbol
-        self.let(symbol, 0)
+        self.let(symbol := self._named(f"part{self._temporaries}"), 0)
         return symbol
 
     def _read(self, e: Expr) -> Expr:

@@ -39,7 +39,7 @@ def indented(lines: Iterable[str], depth: int) -> str:
 
 
 def _recursions(f: Function, write: Callable[[Scheme], list[str]], depth: int = 0) -> str:
-    return indented(write(f.body.scheme), depth) + "\n\n" if f.body.scheme else ""
+    return "".join(indented(write(scheme), depth) + "\n\n" for scheme in f.body.schemes)
 
 
 def _tuple_type(measures: Sequence[str]) -> str:
@@ -151,7 +151,7 @@ def _c(f: Function) -> str:
     helpers = _NOINLINE * (storage != "static") + "".join(
         f"{storage} double ~{name}(double x) {{ return {test} ? x : NAN; }}\n"
         for name, test in checks.items()
-        if f.body.kinds[name] or (f.body.scheme and name == "checked")
+        if f.body.kinds[name] or (f.body.schemes and name == "checked")
     )
     names = f.body.variables
     declarations = [f"double {', '.join(names[first : first + 10])};" for first in range(0, len(names), 10)]
@@ -275,7 +275,8 @@ LANGUAGES = {
             "{} = {};",
             "for (double ~k = 1.0; ~k <= {}; ~k += 1.0) {{",
             "}",
-            call="double ~found[{count}];\n~recursions((const double[]){{{inputs}}}, ~found);",
+            call="double ~found{suffix}[{count}];\n"
+            "~recursions{suffix}((const double[]){{{inputs}}}, ~found{suffix});",
         ),
         "//",
         _c,
@@ -295,8 +296,8 @@ LANGUAGES = {
             "for ~k = 1:max(reshape({}, 1, []))",
             "end",
             elementwise=True,
-            call="~found = ~recursions({{{inputs}}});",
-            output=lambda place: f"~found{{{place + 1}}}",
+            call="~found{suffix} = ~recursions{suffix}({{{inputs}}});",
+            output=lambda place: f"{{{place + 1}}}",
         ),
         "%",
         _matlab,

@@ -1,17 +1,19 @@
 """A scheme of recursions as a helper function, `~recursions`, from a list of inputs to a list of outputs."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from textwrap import wrap
 
 import sympy
 
-from closedform.core.loops import FOUND, GIVEN, Assign, Block, Expr, For, Rescale, Scheme
+from closedform.core.loops import FOUND, GIVEN, Assign, Block, Expr, For, Rescale, Scheme, Series
 from closedform.export.order import is_negative, is_quotient, quotient, terms
 
 BLOCK_CELLS = 4_000_000
 """Array languages take as many points at a time as fit in this many doubles."""
+MAX_ROUNDS = 100_000
+"""Of a series in float64, whose rounding errors add up."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Dialect:
     loops: tuple[str, str]
     when: str
     rescale: str
+    series: tuple[str, str]
+    """The head of the loop, and what follows its end."""
     end: str = ""
     stop: str = ""
     cell: str = "{}[{}]"
@@ -36,8 +40,16 @@ _PYTHON = Dialect(
     ("for {index} in range({first}, {past}):", "for {index} in range({first}, {past}, -1):"),
     "if {}:",
     "{name} /= {divisor}",
+    (
+        "while np.any(({rest} > 1e-17) & ({rounds} <= {most})):",
+        "{total} = np.where({rounds} <= {most}, {total}, np.nan)",
+    ),
 )
-_MPMATH = Dialect(_PYTHON.loops, _PYTHON.when, "{name} = [cell / {divisor} for cell in {name}]")
+_MPMATH = replace(
+    _PYTHON,
+    rescale="{name} = [cell / {divisor} for cell in {name}]",
+    series=("while {rest} > mpmath.eps:", ""),
+)
 _C = Dialect(
     (
         "for (int {index} = {first}; {index} <= {last}; {index}++) {{",
@@ -45,6 +57,7 @@ _C = Dialect(
     ),
     "if ({}) {{",
     "for (int cell = 0; cell < {size}; cell++) {name}[cell] /= {divisor}",
+    ("while ({rest} > 1e-17 && {rounds} <= {most}) {{", "if ({rounds} > {most}) {total} = NAN;"),
     "}",
     ";",
     least="({0} < {1} ? {0} : {1})",
@@ -53,6 +66,7 @@ _MATLAB = Dialect(
     ("for {index} = ({first}):({last})", "for {index} = ({first}):-1:({last})"),
     "if {}",
     "{name} = {name} ./ {divisor}",
+    ("while any({rest} > 1e-17 & {rounds} <= {most})", "{total}({rounds} > {most}) = NaN;"),
     "end",
     ";",
     "{}(:, {})",
@@ -92,6 +106,8 @@ class _Printer:
         if e.is_Add or is_quotient(e):
             signed = ((" - " if is_negative(t) else " + ") + self.term(t, guarded) for t in _terms(e))
             return "".join(signed).removeprefix(" + ").strip()
+        if e.is_Pow and e.exp.is_Integer:
+            return f"({dialect.times.join([self.factor(e.base, guarded)] * int(e.exp))})"
         if not e.is_Atom:
             raise ValueError(f"{e} has no place in a scheme")
         return str(e)
@@ -105,6 +121,14 @@ class _Printer:
                 for name in s.arrays:
                     size, divisor = dict(self.scheme.arrays)[name], self.value(s.divisor)
                     yield pad + dialect.rescale.format(name=name, size=size, divisor=divisor) + dialect.stop
+            elif isinstance(s, Series):
+                head, after = (
+                    form.format(total=s.total, rest=s.rest, rounds=s.rounds, most=MAX_ROUNDS)
+                    for form in dialect.series
+                )
+                yield pad + head
+                yield from self.lines(s.body, depth + 1)
+                yield from (pad + line for line in (dialect.end, after) if line)
             else:
                 if isinstance(s, For):
                     first, last, past = map(self.value, (s.first, s.last, s.last + s.step))
@@ -143,7 +167,7 @@ def _arrays(scheme: Scheme) -> list[tuple[str, int]]:
 def for_numpy(scheme: Scheme) -> list[str]:
     points = _points(scheme)
     return [
-        "def ~recursions(inputs):",
+        f"def ~recursions{scheme.suffix}(inputs):",
         *(f"    {line}" for line in _constants(scheme, "{name} = [{values}]")),
         "    inputs, parts = np.array(np.broadcast_arrays(*map(np.atleast_1d, inputs))), []",
         f"    for start in range(0, inputs.shape[1], {points}):",
@@ -160,7 +184,7 @@ def for_mpmath(scheme: Scheme) -> list[str]:
         scheme, "{name} = [{values}]", lambda x: f"mpmath.mpf({x.numerator}) / {x.denominator}"
     )
     return [
-        "def ~recursions(given):",
+        f"def ~recursions{scheme.suffix}(given):",
         *(f"    {line}" for line in constants),
         *(f"    {name} = [mpmath.mpf(0)] * {size}" for name, size in _arrays(scheme)),
         *_Printer(scheme, _MPMATH).lines(scheme.body, 1),
@@ -170,7 +194,7 @@ def for_mpmath(scheme: Scheme) -> list[str]:
 
 def for_c(scheme: Scheme) -> list[str]:
     return [
-        "static void ~recursions(const double *given, double *found)",
+        f"static void ~recursions{scheme.suffix}(const double *given, double *found)",
         "{",
         *(f"    {line}" for line in _constants(scheme, "static const {kind} {name}[] = {{{values}}};")),
         *(f"    double {name}[{size}] = {{0}};" for name, size in scheme.arrays),
@@ -183,7 +207,7 @@ def for_c(scheme: Scheme) -> list[str]:
 def for_matlab(scheme: Scheme) -> list[str]:
     points = _points(scheme)
     return [
-        "function outputs = ~recursions(given)",
+        f"function outputs = ~recursions{scheme.suffix}(given)",
         *(f"    {line}" for line in _constants(scheme, "{name} = [{values}];", more=" ...")),
         "    shape = 0;",
         "    for place = 1:numel(given)",

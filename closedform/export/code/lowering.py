@@ -34,6 +34,8 @@ class Lowering:
             s: Quantity(self.program("argument", payload=n), True) for n, s in enumerate(arguments)
         }
         self.known = dict(self.arguments)
+        self.amounts: set[Expr] = set()
+        """The arguments that may be zero. A scheme takes them as they are."""
 
     def __call__(self, e: Expr) -> Quantity:
         for symbol in needed([e], self.definitions, self.known):
@@ -99,7 +101,8 @@ class Lowering:
             return self.known[e]
         if isinstance(e, Output):
             held, place, *inputs = e.args
-            call = self.program("call", *(self.passed(self.value(x)) for x in inputs), payload=held.scheme)
+            nodes = (self.value(x).node if x in self.amounts else self.passed(self.value(x)) for x in inputs)
+            call = self.program("call", *nodes, payload=held.scheme)
             return Quantity(self.returned(self.program("output", call, payload=int(place))), True)
         raise InputError(f"code cannot be generated for {e}; give the parameters on which it depends")
 

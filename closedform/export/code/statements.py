@@ -28,8 +28,8 @@ class Syntax:
     end_loop: str = ""
     elementwise: bool = False
     """Whether values are arrays, so that a loop runs to the largest count and finished elements wait."""
-    call: str = "~found = ~recursions([{inputs}])"
-    output: Callable[[int], str] = "~found[{}]".format
+    call: str = "~found{suffix} = ~recursions{suffix}([{inputs}])"
+    output: Callable[[int], str] = "[{}]".format
 
 
 class Statements:
@@ -41,8 +41,8 @@ class Statements:
         self.program, self.syntax, self.arguments = program, syntax, arguments
         self.lines: list[str] = []
         self.variables: list[str] = []
-        self.scheme: Scheme | None = None
-        """The recursions that the lines call, if any."""
+        self.schemes: list[Scheme] = []
+        """The recursions that the lines call."""
         self._uses = Counter(roots)
         for node in range(max(roots), -1, -1):
             if self._uses[node]:
@@ -87,11 +87,14 @@ class Statements:
         if kind == "loop":
             self._loop(node, indent)
         elif kind == "call":
-            assert self.scheme is None, "a sheet has one scheme at most"
-            self.scheme, inputs = operation.payload, ", ".join(self._text[x][0] for x in operands)
-            self.lines += self.syntax.call.format(inputs=inputs, count=operation.payload.outputs).split("\n")
+            scheme, inputs = operation.payload, ", ".join(self._text[x][0] for x in operands)
+            assert all(other.name != scheme.name for other in self.schemes), "each scheme needs its own name"
+            self.schemes.append(scheme)
+            call = self.syntax.call.format(inputs=inputs, count=scheme.outputs, suffix=scheme.suffix)
+            self.lines += call.split("\n")
         elif kind == "output":
-            self._text[node] = self.syntax.output(operation.payload), 9
+            suffix = self.program.operations[operands[0]].payload.suffix
+            self._text[node] = f"~found{suffix}{self.syntax.output(operation.payload)}", 9
         elif kind in ("index", "carried", "after"):
             self._text[node] = self._loop_variables[operation.payload], 9
         elif kind == "argument":
