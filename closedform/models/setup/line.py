@@ -1,7 +1,7 @@
 """Waiting in M/M/c/Setup. A job that arrives later starts a server, which may serve an earlier one."""
 
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from closedform.times.line import Builtin
 from numeric.chains.states import State
@@ -11,7 +11,12 @@ from numeric.kernels.setup.waiting import swept, tagged
 from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.solvers.absorption import Absorption
 
+if TYPE_CHECKING:
+    from closedform.times.formulas.system import Asked
+
 FEW_SERVERS, MAX_EXACT_SERVERS = 16, 40
+MAX_WRITTEN_SERVERS = 4
+"""Up to here a derivation goes state by state, which gives each term of the tail a formula of its own."""
 SHORT_LINE = 50
 """With a mean line longer than this, and than c², a chain with no cut-off is quicker."""
 
@@ -19,6 +24,14 @@ SHORT_LINE = 50
 class SetupLine(Builtin):
     def waiting(self, state: State) -> Any:
         return state[1] - state[0]
+
+    def derive(self, asked: "Asked") -> None:
+        from closedform.models.setup.law.derivation import derive
+
+        queue = cast(Any, self.method).in_symbols()
+        if queue.servers.is_Integer and queue.servers <= MAX_WRITTEN_SERVERS:
+            return super().derive(asked)
+        derive(asked, queue, self.response)
 
     def number(self, arithmetic: Arithmetic, kind: str, argument: Any) -> Number:
         if (kind, argument) == ("moment", 1):

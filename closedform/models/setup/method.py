@@ -18,6 +18,7 @@ from numeric.numbers.exact import is_symbolic
 
 if TYPE_CHECKING:
     from closedform.core.steps import Sheet
+    from closedform.models.setup.argument import general
 
 RATES = ("arrival_rate", "service_rate", "setup_rate")
 POWERS = ("active_power", "setup_power", "idle_power")
@@ -60,9 +61,9 @@ class Setup(Family):
                 "reference solver; solve --certify proves the digits at any size"
             )
 
-    def derive(self, sheet: "Sheet") -> None:
+    def in_symbols(self) -> "general.Queue":
+        """What a derivation starts from."""
         from closedform.core.steps import expression
-        from closedform.models.setup import derivation
         from closedform.models.setup.argument.general import Queue
 
         case, any_size = self.case, is_symbolic(self.case["servers"])
@@ -81,7 +82,12 @@ class Setup(Family):
             for name in POWERS
         )
         servers, arrival, service, setup = (expression(case[name]) for name in ("servers", *RATES))
-        derivation.derive(sheet, Queue(servers, arrival, service, setup, prices, rules), lambda: self.chain)
+        return Queue(servers, arrival, service, setup, prices, rules)
+
+    def derive(self, sheet: "Sheet") -> None:
+        from closedform.models.setup import derivation
+
+        derivation.derive(sheet, self.in_symbols(), lambda: self.chain)
 
     def checks(self, digits: int, reference: Mapping[str, Number]) -> Iterable[Check]:
         from closedform.models.setup.invariants import invariants

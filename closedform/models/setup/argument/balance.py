@@ -10,16 +10,19 @@ SOURCE = Source(
 )
 
 
-def model(g: General) -> None:
-    sheet, values = g.sheet, g.values([g.c, g.arrival, g.service, g.setup, *g.prices])
+def model(g: General, priced: bool = True) -> None:
+    """A time has no use for the powers, and its opening lists the values given."""
+    sheet, values = g.sheet, g.values([g.c, g.arrival, g.service, g.setup, *g.prices] if priced else [])
+    powers = " An active, a starting and an idle server draw the powers {}, {} and {}."
     with sheet.opening():
         sheet.say(
             "Jobs arrive in a Poisson stream of rate {} at a station with {} servers. An active server "
             "completes jobs at rate {}, and turns off when it finds none waiting. Each waiting job starts "
             "one server that is off, if there is one. A starting server becomes active at rate {}, or is "
-            "turned off again if another server takes its job. All times are exponential. An active, a "
-            "starting and an idle server draw the powers {}, {} and {}. The model is that of {}.{}",
-            *map(New, (g.arrival, g.c, g.service, g.setup, *g.prices)),
+            "turned off again if another server takes its job. All times are exponential.{} The model is "
+            "that of {}.{}",
+            *map(New, (g.arrival, g.c, g.service, g.setup)),
+            sheet.prose(powers, *map(New, g.prices)) if priced else sheet.prose(""),
             SOURCE,
             sheet.prose(" Here {}.", series(values)) if values else sheet.prose(""),
         )
@@ -29,9 +32,9 @@ def model(g: General) -> None:
         sheet.stability = sheet.prose("The queue is stable, since {}.", condition)
 
 
-def equations(g: General) -> None:
+def equations(g: General, priced: bool = True) -> None:
     sheet, c, i, j, w = g.sheet, g.c, g.i, g.j, g.w
-    model(g)
+    model(g, priced)
     sheet.say(
         "In state {} there are {+i} active servers (the phase) and {+j} jobs (the level), with 0 ≤ {$i} ≤ "
         "{}. Then {} servers are starting. We look for weights {+w_i,j} that are proportional to the "

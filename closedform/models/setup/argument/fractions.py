@@ -108,11 +108,20 @@ def coinciding_poles(g: General) -> None:
     )
 
 
+def within_phase(g: General) -> tuple[Expr, Expr, dict[Expr, Expr], Expr]:
+    """Below level c: w_0,j, the flow from the phase before, h and a from the level above, and w_i,j."""
+    i, j, w, arrival, a, h = g.i, g.j, g.w, g.arrival, g.sheet.family("a"), g.sheet.family("h")
+    (_, activation, completion), fed = g.rates(i, j, False), g.rates(i - 1, j, False)[1] * w[i - 1, j]
+    first = arrival * w[0, j - 1] / (arrival + activation.subs(i, 0))
+    leaving = activation + arrival * h[i, j + 1] / (completion + h[i, j + 1])
+    carried = {h[i, j]: leaving, a[i, j]: (fed + completion * a[i, j + 1]) / (completion + h[i, j])}
+    return first, fed, carried, a[i, j] + arrival * w[i, j - 1] / (completion + h[i, j])
+
+
 def boundary(g: General) -> None:
     sheet, c, i, j, w, arrival = g.sheet, g.c, g.i, g.j, g.w, g.arrival
     a, h, before = sheet.family("a"), sheet.family("h"), g.function("T_i-1")
-    (_, activation, completion), fed = g.rates(i, j, False), g.rates(i - 1, j, False)[1] * w[i - 1, j]
-    first = arrival * w[0, j - 1] / (arrival + activation.subs(i, 0))
+    first, fed, carried, tie = within_phase(g)
     sheet.say(
         "It remains to find {}. In phase 0, {#balance_boundary} is a plain product. A later phase is left "
         "downwards only from its state {}, and as often as it is entered from the phase before. That cut "
@@ -128,9 +137,6 @@ def boundary(g: General) -> None:
         a[i, c]: g.s[i] * before(g.z[i]) / (arrival * g.zhat[i]),
         h[i, c]: arrival * g.zhat[i] * (1 - g.z[i]),
     }
-    leaving = activation + arrival * h[i, j + 1] / (completion + h[i, j + 1])
-    carried = {h[i, j]: leaving, a[i, j]: (fed + completion * a[i, j + 1]) / (completion + h[i, j])}
-    tie = a[i, j] + arrival * w[i, j - 1] / (completion + h[i, j])
     sheet.say("The other weights of a phase 0 < {$i} < {} each follow from the one below:", c)
     g.state(w[i, j], tie, "w_i,j", sheet.prose("{$i} < {$j} ≤ {}", c))
     sheet.say(

@@ -85,7 +85,8 @@ class General:
             if s in self.given
         ]
 
-    def _moves(self, servers: Expr, active: Expr, jobs: Expr) -> dict[tuple[Expr, Expr], Expr]:
+    def moves(self, servers: Expr, active: Expr, jobs: Expr) -> dict[tuple[Expr, Expr], Expr]:
+        """The rates of a state, by the changes in phase and level."""
         moves = self.queue.rules(servers, self.arrival, self.service, self.setup, active, jobs)
         return {(target[0] - active, target[1] - jobs): rate for target, rate in moves}
 
@@ -93,7 +94,7 @@ class General:
     def _inner_moves(self) -> dict[bool, dict[tuple[Expr, Expr], Expr]]:
         first, second, third = _GAPS
         active, middle, last = first + 1, first + second + 2, first + second + third + 3
-        return {True: self._moves(middle, active, last), False: self._moves(last, active, middle)}
+        return {True: self.moves(middle, active, last), False: self.moves(last, active, middle)}
 
     def rates(self, i: Expr, j: Expr, in_tail: bool = True) -> tuple[Expr, Expr, Expr]:
         """Arrival, activation and completion in a state with 0 < i < c and j > i, above or below level c."""
@@ -107,7 +108,7 @@ class General:
     def rates_without_queue(self, i: Expr) -> tuple[Expr, Expr]:
         """Arrival, and the completion that turns a server off, in the state (i, i)."""
         active, spare = (sympy.Dummy(integer=True, positive=True) for _ in range(2))
-        moves = self._moves(active + spare, active, active)
+        moves = self.moves(active + spare, active, active)
         up, off = (moves.pop(step).xreplace({active: i}) for step in ((0, 1), (-1, -1)))
         assert not moves
         return up, off

@@ -1,0 +1,1 @@
+"""The waiting and response times for any number of servers, by recursions that are stated once."""
