@@ -27,6 +27,9 @@ class InputError(ClosedformError, ValueError):
 class UnstableError(InputError):
     """The queue grows without bound, so it has no stationary distribution."""
 
+    load: float | None = None
+    """How many times as fast the level rises as it falls, if the refusal rests on those two rates."""
+
 
 class LimitError(InputError):
     """A request is past a documented limit."""

@@ -32,7 +32,7 @@ def _in_real_time() -> Iterator[None]:
     try:
         yield
     except UnstableError as error:
-        if load := vars(error).get("load"):
+        if load := error.load:
             error.args = (
                 f"the chain is unstable: far up, the level rises {load:.12g} times as fast as it falls, with "
                 "each job of a batch counted; it must fall faster than it rises",

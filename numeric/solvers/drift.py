@@ -75,6 +75,6 @@ def require_stable(tail: Tail, classes: list[list[int]]) -> None:
                 + ", by more than the rounding of the floats given"
                 * bool(close and tail.rounding)
             )
-            vars(error)["load"] = float(up / down) if down > 0 else None
+            error.load = float(up / down) if down > 0 else None
             raise error
         amplify(tail.rounding, float(slack))
