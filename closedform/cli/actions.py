@@ -11,7 +11,7 @@ from closedform.cases.family import method_of
 from closedform.cases.loads import kinds_of
 from closedform.cli.constants import KEY, constants, constants_option
 from closedform.cli.forgiving import Forgiving
-from closedform.cli.loading import model_and_counts
+from closedform.cli.loading import letters_in, model_and_counts
 from closedform.core.findings import json_text
 from closedform.core.parameters import Parameter, option
 from closedform.export import files
@@ -118,6 +118,7 @@ class ForModels(click.Group):
         return Forgiving(
             cmd_name,
             kinds,
+            letters_in(cmd_name),
             callback=call,
             params=[
                 *(parameter_option(name, kinds[name], key) for name, key in keys.items()),

@@ -16,11 +16,14 @@ _OPTION = re.compile(r"(?s)[-–—−]{1,2}([^\W\d][\w-]*)(?:=(.*))?")
 class Forgiving(click.Command):
     """Names forgive case and underscores. A parameter's value may run over several words, as a list does."""
 
-    def __init__(self, name: str, kinds: Mapping[str, Parameter], **settings: Any) -> None:
+    def __init__(
+        self, name: str, kinds: Mapping[str, Parameter], letters: Mapping[str, str], **settings: Any
+    ) -> None:
         super().__init__(name, **settings)
-        self.kinds = kinds
+        self.kinds, self.letters = kinds, letters
 
     def _flag(self, text: str, options: Mapping[str, Any]) -> str:
+        text = self.letters.get(text, text)
         name = matching(text, (flag[2:] for flag in options)) or name_among(text, self.kinds)
         flag = option(name or ("help" if text == "h" else text))
         if flag not in options:

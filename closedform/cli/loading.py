@@ -5,7 +5,7 @@ import traceback
 import types
 from pathlib import Path
 
-from closedform.kendall import queue_class
+from closedform.kendall import queue_class, usual_letters
 from closedform.kendall.notation import is_notation
 from closedform.model import Model
 from closedform.models import built_in, registered
@@ -14,11 +14,18 @@ from closedform.shadowing import secure_numeric
 from numeric.errors import InputError, ModelError, unknown
 
 
+def _is_queue(text: str) -> bool:
+    return is_notation(text) and ".py" not in text and not is_model_file(text)
+
+
+def letters_in(text: str) -> dict[str, str]:
+    """From a letter in MODEL, such as the s of M/M/s, to the one that its class knows."""
+    return usual_letters(text) if _is_queue(text) else {}
+
+
 def model_and_counts(text: str) -> tuple[type[Model], dict[str, int]]:
     """With the parameters that MODEL itself gives, as M/M/2 does the servers."""
-    if is_notation(text) and ".py" not in text and not is_model_file(text):
-        return queue_class(text)
-    return model_class(text), {}
+    return queue_class(text) if _is_queue(text) else (model_class(text), {})
 
 
 def model_class(text: str) -> type[Model]:

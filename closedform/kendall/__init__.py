@@ -23,6 +23,12 @@ def queue_class(notation: str) -> tuple[type[Model], dict[str, int]]:
     return class_of(kind), counts
 
 
+def usual_letters(notation: str) -> dict[str, str]:
+    """A built-in model calls its servers c, whatever letter the notation gives them."""
+    kind = read(notation)[0]
+    return {kind.letters[0]: LETTERS[0]} if str(replace(kind, letters=LETTERS)) in BUILT_IN else {}
+
+
 def with_counts(kind: type[Model], counts: Mapping[str, int], values: Mapping[str, Any]) -> dict[str, Any]:
     """A value may repeat what the notation says, but not differ from it."""
     found = dict(counts)
@@ -53,4 +59,6 @@ def Queue(notation: str, /, **values: Any) -> Model:
     if not isinstance(notation, str):
         raise InputError(f"notation = {shown(notation)} is not text such as 'M/M/2'")
     kind, counts = queue_class(notation)
+    usual = {typed: letter for typed, letter in usual_letters(notation).items() if letter not in values}
+    values = {usual.get(name, name): value for name, value in values.items()}
     return kind(**with_counts(kind, counts, values))

@@ -192,5 +192,10 @@ def test_letters_mean_what_their_places_say(notation, values):
     assert pickle.loads(pickle.dumps(queue)) == queue
 
 
+def test_a_built_in_model_takes_the_letter_that_is_typed(cli):
+    assert Queue("M/M/s", s=2) == ErlangDelay(servers=2)
+    assert cli("solve M/M/s -s 2 --load 0.5") == cli("solve erlang-delay --servers 2 --load 0.5")
+
+
 def test_a_claim_uses_the_letters_of_the_notation():
     assert Queue("M/M/1/c", capacity=3).check("P(loss)", "(1-ρ)ρ^c/(1-ρ^(c+1))").passed
