@@ -38,6 +38,8 @@ class Family(Method):
     """Whether it gives probabilities of states."""
     line = ""
     """Where a family says how its jobs wait: a subclass of `times.line.Line`, as "module:Class"."""
+    no_line_formulas = ""
+    """Why its waiting and response times have no formulas at any parameters, and what to ask instead."""
 
     def __init__(self, case: Case) -> None:
         self.case = case

@@ -11,7 +11,7 @@ from closedform.cases.overload import any_load
 from closedform.cli.actions import DIGITS, JSON, Action, print_json
 from closedform.model import Model
 from closedform.times.line import has_line
-from numeric.errors import InputError
+from numeric.errors import InputError, NoClosedFormError
 
 if TYPE_CHECKING:
     from closedform.results.law import Law
@@ -111,7 +111,7 @@ ACTIONS = {name: _action(name, *parts) for name, parts in LAWS.items()} | {
 }
 
 
-def with_laws(action: Action) -> Action:
+def with_laws(action: Action, needs_formulas: bool) -> Action:
     """A command about a model's formulas, made to serve one of its times as well."""
     options = [
         click.Option(
@@ -134,6 +134,8 @@ def with_laws(action: Action) -> Action:
                 raise InputError(f"{option.opts[0]} goes only with --law {' or '.join(fits)}")
         if not law:
             return action.run(kind, texts, **given)
+        if needs_formulas and law != "passage-time" and (why := kind.__family__.no_line_formulas):
+            raise NoClosedFormError(why)  # Before any parameter is asked for.
         asked: dict[str, Any] = {str(option.name): own.get(option) for option in LAWS[law][1]}
         return action.run(
             lambda **texts: law_of(law, kind, texts, **asked).subject(moments or 2), texts, **given

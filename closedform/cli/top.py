@@ -16,7 +16,8 @@ from numeric.errors import InputError, chosen_name, matching
 ACTIONS = formulas.ACTIONS | analysis.ACTIONS | numbers.ACTIONS | times.ACTIONS | studies.ACTIONS
 ACTIONS |= generator.ACTIONS
 ACTIONS |= {
-    name: times.with_laws(ACTIONS[name]) for name in ("derive", "codegen", "verify", "limit", "derivative")
+    name: times.with_laws(ACTIONS[name], name != "verify")
+    for name in ("derive", "codegen", "verify", "limit", "derivative")
 }
 
 

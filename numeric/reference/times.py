@@ -212,6 +212,8 @@ class Queue:
     impatience: Any = 0
     service: Any = None
     """The chance of each first phase, and each phase's rates, of a service that follows the wait."""
+    deserted: Callable[[State], State] | None = None
+    """Where it leads that a job gives up, if not every departure leads there."""
 
 
 def _weights(queue: Queue, context: Any, tolerance: Any) -> dict[State, Any]:
@@ -231,13 +233,31 @@ def _weights(queue: Queue, context: Any, tolerance: Any) -> dict[State, Any]:
     raise _too_large()
 
 
+def _arrival_weights(
+    queue: Queue, context: Any, questions: Sequence[Question], bits: int
+) -> dict[State, Any]:
+    order = max((argument for kind, argument in questions if kind == "moment"), default=0)
+    return _weights(queue, context, context.ldexp(1, SPARE_BITS - 24 - bits - 10 * order))
+
+
+def in_services(
+    queue: Queue, services: Callable[[State], int], rate: Any, questions: Sequence[Question], bits: int
+) -> tuple[list[Any], int]:
+    """Arrivals are Poisson, and the time is so many exponential services as the state that they find says."""
+    context, start = _context(bits, questions), dict[Hashable, Any]()
+    for state, weight in _arrival_weights(queue, context, questions, bits).items():
+        first = services(state) or END
+        start[first] = start.get(first, 0) + weight
+    chain = _Absorbing(start, lambda left: [(left - 1 or END, number_in(context, rate))], context)
+    return chain.answers(questions), bits - SPARE_BITS
+
+
 def in_line(
     queue: Queue, response: bool, of: str, questions: Sequence[Question], bits: int
 ) -> tuple[list[Any], int]:
     """Follows one job, as (state, place in line), where place 0 is in service."""
     context, moves, counts = _context(bits, questions), cache(queue.moves), cache(queue.counts)
-    order = max((argument for kind, argument in questions if kind == "moment"), default=0)
-    weights = _weights(queue, context, context.ldexp(1, SPARE_BITS - 24 - bits - 10 * order))
+    weights = _arrival_weights(queue, context, questions, bits)
     levels, number = queue.levels, cache(lambda rate: number_in(context, rate))
     enough = 2 + max(counts(s)[1] for s in weights if not levels or levels.of(s) <= queue.top + 2)
 
@@ -261,7 +281,7 @@ def in_line(
         jobs, waiting = counts(state)
         for target, rate in moves(state).items() if levels or state in weights else ():
             more, starts = change(state, target)
-            if more < 0 and theta and waiting:
+            if more < 0 and theta and waiting and (not queue.deserted or target == queue.deserted(state)):
                 rate -= waiting * theta
                 yield placed(target, place - 1), number(max(place - 1, 0) * theta)
                 yield placed(target, place), number((waiting - place) * theta)

@@ -1,15 +1,20 @@
 """Waiting in the shortest queue: a job waits for those ahead of it in the queue that it joins."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from closedform.cases.family import Family
 from closedform.models.shortest.order import load_of
 from closedform.times.line import IN_ORDER, Line
 from numeric.basis import Assumption, Basis
-from numeric.errors import InputError
+from numeric.errors import InputError, NoClosedFormError
 from numeric.kernels.shortest.waiting import ahead
 from numeric.numbers.arithmetic import Arithmetic
 from numeric.solvers.absorption import DONE, Absorption, geometric_bound
+
+if TYPE_CHECKING:
+    from closedform.times.formulas.system import Asked
 
 
 class ShortestLine(Line):
@@ -27,6 +32,18 @@ class ShortestLine(Line):
     @property
     def premises(self) -> Basis:
         return Basis([Assumption(IN_ORDER.kind, "each server takes its own queue in order of arrival")])
+
+    def derive(self, asked: "Asked") -> None:
+        raise NoClosedFormError(self.method.no_line_formulas)
+
+    def reference(self, questions: Sequence[tuple[str, Any]], bits: int) -> tuple[list[Any], int]:
+        from numeric.reference.times import Queue, in_services
+
+        rules = self.case.rules
+        queue = Queue(rules.start, rules.moves, lambda state: (sum(state), sum(max(n - 1, 0) for n in state)))
+        return in_services(
+            queue, lambda state: min(state) + self.response, self.case["service_rate"], questions, bits
+        )
 
     def absorption(self, arithmetic: Arithmetic, stage: int, solving: bool) -> Absorption:
         bits = arithmetic.bits or 80

@@ -29,6 +29,10 @@ QUICK_STATES = 100_000
 
 class Shortest(Family):
     line = "closedform.models.shortest.line:ShortestLine"
+    no_line_formulas = (
+        "the exact shortest queue has no derivation, so its times have no formulas; waiting-time and "
+        "response-time give numbers, and derive --servers 2 --threshold N gives bounds on the mean"
+    )
 
     @property
     def _system(self) -> kernel.System:
