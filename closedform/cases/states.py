@@ -13,14 +13,19 @@ from numeric.errors import ClosedformError, InputError, shown, unknown
 LARGEST = 10**40
 
 
-def _coordinate(given: Any, seen: list[Any]) -> Any:
+def _coordinate(given: Any, seen: list[Any], start: State) -> Any:
     """The one of the values `seen` that `given` is or spells. A whole number need not have been seen."""
     spellings = {str(getattr(value, "name", value)): value for value in seen}
     for text, value in spellings.items():
         if given == value or (isinstance(given, str) and given.strip() in (text, str(value))):
             return value
     if any(type(value) is int for value in seen):
-        return read_as("a coordinate of the state", Count(minimum=-LARGEST, maximum=LARGEST), given)
+        with suppress(InputError):
+            return read_as("state", Count(minimum=-LARGEST, maximum=LARGEST), given)
+        raise InputError(
+            f"the state has {shown(given)} where a whole number of at most 40 digits belongs; give a state "
+            f"like {state_text(start)}"
+        )
     raise unknown("value in the state", given, spellings)
 
 
@@ -48,10 +53,11 @@ def read_state(given: Any, start: State, states: Callable[[], Iterable[State]]) 
     if is_dataclass(given) or not isinstance(given, list | tuple):
         given = list(coordinates(given).values())
     if len(given) != len(like):
-        raise InputError(f"state = {shown(given)} does not have {len(like)} coordinates, like {start}")
+        wanted = f"{len(like)} coordinate{'s' * (len(like) > 1)}"
+        raise InputError(f"state = {shown(','.join(map(str, given)))} does not have {wanted}, like {start}")
     whole = all(type(value) is int for value in like.values())
     columns = zip(*(coordinates(state).values() for state in ([start] if whole else states())), strict=False)
-    parts = [_coordinate(part, list(dict.fromkeys(seen))) for part, seen in zip(given, columns, strict=True)]
+    parts = [_coordinate(x, list(dict.fromkeys(seen)), start) for x, seen in zip(given, columns, strict=True)]
     if isinstance(start, tuple):
         return getattr(start, "_make", tuple)(parts)
     kind: Any = type(start)

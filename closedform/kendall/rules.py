@@ -30,6 +30,14 @@ class Kendall(Family):
     def remarks(self) -> list[str]:
         return [*super().remarks, *self.case.rule("remarks")()]
 
+    def can_be_in(self, state: State) -> bool:
+        rule = self.case.rule
+        jobs, phase, held = rule("parts")(state)
+        fits = (rule("room")(jobs) or 0) >= 0 and rule("sources")(jobs) >= 0
+        return bool(
+            fits and 0 <= phase < len(rule("laws")["arrival"].moves) and rule("pool").can_hold(jobs, held)
+        )
+
     @property
     def erlang(self) -> Any:
         if self.case.rule("kind").has_population:

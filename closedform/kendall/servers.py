@@ -32,6 +32,10 @@ class Exponential:
         """How many more jobs would start at once; None if all would."""
         return None if self.count is None else max(self.count - jobs, 0)
 
+    def can_hold(self, jobs: int, held: Held) -> bool:
+        """For counts that are not negative."""
+        return True
+
     def filled(self, jobs: int, held: Held) -> dict[Held, Any]:
         """With its chance, each way in which free servers take the jobs that wait."""
         return {(): 1}
@@ -82,6 +86,14 @@ class Phased(Exponential):
 
     def places(self, jobs: int, held: Held) -> Any:
         return 0 if self.turns_off else self.free(held) * self.batch
+
+    def can_hold(self, jobs: int, held: Held) -> bool:
+        if self.is_single and held[0] > len(self.slots):
+            return False
+        if self.law.initial is None and self._busy(held).total() != self.count:
+            return False
+        waiting, free = self.waiting(jobs, held), self.free(held)
+        return bool(min(waiting, free) >= 0 and (self.turns_off or not (waiting and free)))
 
     def _changed(self, held: Held, before: Slot, after: Slot) -> Held:
         busy = self._busy(held)

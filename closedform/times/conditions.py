@@ -126,18 +126,26 @@ def read_state(method: Family, given: Any) -> State:
     return method.read_state(coordinates_of(given) if isinstance(given, str) else given)
 
 
+def _can_be_in(method: Family, state: State) -> bool:
+    """For a built-in queue, whose coordinates count things."""
+    rules = method.case.rules
+    if any(isinstance(count, int) and count < 0 for count in coordinates(state).values()):
+        return False
+    if own := getattr(method, "can_be_in", None):
+        return bool(own(state))
+    whole = (region := Region(rules, rules.start)).is_small()
+    if region.view.inner(state) in region.states:
+        return True
+    return not whole and (not (chain := written_out(method)) or holds_state(chain, state))
+
+
 def read_start(method: Family, given: Any) -> State:
     """A user's rules say what follows any state. Those of a built-in queue hold only in its own states."""
     rules = method.case.rules
     if given is None:
         return rules.start
     start, home = read_state(method, given), getattr(method.case.rule("transitions"), "__module__", "")
-    if not home.startswith(("closedform.models.", "closedform.kendall.")):
-        return start
-    whole = (region := Region(rules, rules.start)).is_small()
-    if region.view.inner(start) in region.states:
-        return start
-    if whole or ((chain := written_out(method)) and not holds_state(chain, start)):
+    if home.startswith(("closedform.models.", "closedform.kendall.")) and not _can_be_in(method, start):
         raise InputError(
             f"start = {state_text(start)} is not a state of {method.case.name}; give one that can be reached "
             f"from {rules.start}"

@@ -61,6 +61,21 @@ def test_times_take_and_show_units(cli):
         (f"passage-time erlang-loss --servers 2 {RATES} --from 7 --to 0", "not a state"),
         (f"transient M/E2/2 {RATES} --from 1,2,2 --at 1", "not a state"),
         (f"transient setup --servers 2 --setup-rate 1 {RATES} --from 2,1 --at 1", "not a state"),
+        (f"transient {QUEUE} --at 1 --from 2.5", "'2.5' where a whole number"),
+        (f"transient {QUEUE} --at 1 --from 1,2", "'1,2' does not have 1 coordinate,"),
+        *(
+            (f"transient {queue} {RATES} --at 1 --from {start}", "not a state")
+            for queue, start in [
+                ("M/M/2+M --patience 1", "-1"),
+                ("M/E2/2+M --patience 1", "1,2,2"),
+                ("M^2/E2/2", "5,0,0"),
+                ("E2/M/inf", "1,3"),
+                ("M/E2/1", "1,3"),
+                ("M/M/1/inf/4", "5"),
+                ("shortest-queue --servers 2", "-1,2"),
+            ]
+        ),
+        ("derive shortest-queue --law waiting-time", "has no derivation"),
         ("waiting-time erlang-delay --servers 1", "--arrival-rate"),
         ("waiting-time erlang-loss --servers 1 --arrival-rate 1 --service-rate 1", "no job waits"),
     ],
