@@ -18,13 +18,15 @@ from numeric.basis import Basis, Collecting
 from numeric.chains.chain import Chain
 from numeric.chains.states import Levels, State
 from numeric.errors import ClosedformError, InputError, shown
-from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
+from numeric.numbers.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
 
 if TYPE_CHECKING:
     from closedform.times.formulas.system import Asked
     from numeric.solvers.absorption import Absorption, Estimate
 
 MAX_ORDER = 100
+AT_ZERO = {"head": 1, "density": 2}
+"""Each is zero at time 0 if the time lasts for so many moves."""
 
 
 @dataclass(frozen=True)
@@ -156,6 +158,11 @@ class Time(ABC):
         """How the command line names it."""
         return f"--law {self.name.replace('_', '-')}"
 
+    @property
+    def least_moves(self) -> int:
+        """It lasts for at least so many moves, which no cut-off could show. No job leaves as it arrives."""
+        return int(self.name == "response_time")
+
     def require_states(self) -> None:
         if counts := [n for n in self.case.left_out if isinstance(self.case.parameters[n], Count)]:
             self.case.require_numbers("the formula of a time", *counts)
@@ -175,21 +182,59 @@ class Time(ABC):
             self._chains[key] = self.absorption(arithmetic, stage, solving)
         return self._chains[key]
 
-    def _stages(self, arithmetic: Arithmetic, kind: str, argument: Any) -> "Iterator[dict[str, Estimate]]":
+    @cached_property
+    def _mean(self) -> Answer:
+        return self.answer("moment", 1, None)
+
+    def _parts(self, arithmetic: Arithmetic, kind: str, argument: Any) -> "Iterator[Absorption]":
+        """Ever larger chains, without those that are plainly too small for this question."""
+        from numeric.solvers.absorption import MUCH_LOST
+
+        lost, mean_is_met = 0, (kind, argument) == ("moment", 1)
         for stage in count():
             chain = self.chain(arithmetic, stage, kind in ("moment", "transform"))
-            if chain.whole or chain.can_end:
-                found = getattr(chain, kind)(argument)
-                # An infinite slack says that this part gives no value at all.
-                if chain.whole and found.slack is math.inf:
-                    raise NeedsBalls
-                is_known = chain.bounded or found.slack is math.inf
-                yield {kind: found if is_known else found._replace(slack=None)}
+            if not (chain.whole or chain.can_end):
+                continue
+            if not (chain.bounded or mean_is_met):
+                # Two parts may agree because both miss where jobs wait. The mean is known without them.
+                mean = float(self._mean.value.number)
+                if abs(chain.moment(1).value - mean) > MUCH_LOST * mean:
+                    continue
+                mean_is_met = True
+            if chain.bounded and not chain.whole and kind in ("tail", "head", "density"):
+                is_doubtful = lost > MUCH_LOST and chain.flow.is_slow(argument)
+                if is_doubtful and self.chain(FLOATS, stage).is_outrun(argument):
+                    continue
+                if (lost := chain.flow.at(arithmetic.number(argument), ())[-1]) > MUCH_LOST:
+                    continue
+            yield chain
+
+    def _stages(self, arithmetic: Arithmetic, kind: str, argument: Any) -> "Iterator[dict[str, Estimate]]":
+        from numeric.solvers.absorption import Estimate
+
+        for chain in self._parts(arithmetic, kind, argument):
+            if not (chain.whole or chain.size) and (kind, argument) != ("moment", 1):
+                # The time is zero in this part. Its mean tells whether it is so in all the others.
+                if self._mean.value.text == "0":
+                    slack = None if self._mean.basis.of("cutoff") or self._mean.value.note else 0
+                    yield {kind: Estimate(arithmetic.number(int(kind in ("head", "transform"))), slack)}
+                continue
+            found = getattr(chain, kind)(argument)
+            # An infinite slack says that this part gives no value at all.
+            if chain.whole and found.slack is math.inf:
+                raise NeedsBalls
+            is_known = chain.bounded or found.slack is math.inf
+            # What no move of this part does at time 0 is exactly zero, and no slack is small beside that.
+            if kind in AT_ZERO and not argument and found.value == 0 and not found.slack == 0:  # noqa: SIM201
+                is_known = False
+            yield {kind: found if is_known else found._replace(slack=None)}
 
     def number(self, arithmetic: Arithmetic, kind: str, argument: Any) -> Number:
         """A tail, head, density, quantile or transform; or a moment over the times that end."""
         from numeric.solvers.cutoffs import settled
 
+        if kind in AT_ZERO and not argument and self.least_moves >= AT_ZERO[kind]:
+            return arithmetic.number(0)
         return settled(self._stages(arithmetic, kind, argument), arithmetic)[kind]
 
     def may_not_end(self) -> bool:

@@ -21,9 +21,9 @@ from numeric.chains.region import Region
 from numeric.chains.states import State
 from numeric.chains.table import as_arrays
 from numeric.errors import ModelError
-from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
+from numeric.numbers.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
 from numeric.numbers.balls import working_precision
-from numeric.solvers.absorption import Estimate
+from numeric.solvers.absorption import MUCH_LOST, Absorption, Estimate
 from numeric.solvers.cutoffs import settled
 from numeric.solvers.flow import LEAST_POWER, Flow, Network, Readout
 
@@ -68,9 +68,9 @@ class Course:
             states, network = self._network(arithmetic, stage)
             readouts: list[Readout] = []
             for kinds, values in self.rules.columns(states).values():
-                for sign in (1, -1):
-                    parts = [arithmetic.number(max(sign * v, 0)) for v in values]
-                    column: np.ndarray = np.array(parts, arithmetic.dtype)[np.asarray(kinds)]
+                numbers: np.ndarray = np.array(list(map(arithmetic.number, values)), arithmetic.dtype)
+                for signed in (numbers, -numbers):
+                    column = np.where(signed <= 0, arithmetic.number(0), signed)[np.asarray(kinds)]
                     where = np.flatnonzero(~(column == 0))
                     readouts.append(
                         (slice(-1), column) if 2 * len(where) > len(states) else (where, column[where])
@@ -90,11 +90,23 @@ class Course:
             return charted_growth(replace(self.rules, start=self.start))
         return None
 
+    def _is_outrun(self, stage: int, time: Fraction) -> bool:
+        network = self._network(FLOATS, stage)[1]
+        targets = np.where(network.targets == len(network.start) - 1, len(network.start) + 1, network.targets)
+        sunk = replace(network, targets=targets, start=np.append(network.start, [0, 0]))
+        return Absorption(sunk, FLOATS).is_outrun(time)
+
     def _stages(self, time: Fraction, arithmetic: Arithmetic) -> Iterator[dict[str | None, Estimate]]:
+        lost: Number = 0
         for stage in count():
             flow, states = self._flow(arithmetic, stage)
-            *parts, lost = flow.at(arithmetic.number(time), range(len(flow.readouts)))
+            if lost > MUCH_LOST and flow.is_slow(time) and self._is_outrun(stage, time):
+                continue
             exact = time == 0 or not flow.network.entered[-1]
+            # What stays in so small a part may be too little for a float, and is of no use.
+            if not exact and (lost := flow.at(arithmetic.number(time), ())[-1]) > MUCH_LOST:
+                continue
+            *parts, lost = flow.at(arithmetic.number(time), range(len(flow.readouts)))
             largest = (
                 dict.fromkeys(self.rules.names, 0)
                 if exact

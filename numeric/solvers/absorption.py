@@ -6,6 +6,7 @@ written out. Each answer comes with its slack, which is how far that last sink m
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,15 +16,18 @@ from flint import arb
 
 from numeric.basis import Assumption, assume
 from numeric.chains.region import as_moves
+from numeric.errors import LimitError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.solvers.finite import Finite
-from numeric.solvers.flow import Flow, Network, Readout
+from numeric.solvers.flow import MAX_SQUARED, Flow, Network, Readout
 from numeric.solvers.matrix import RateMatrix
 
 DONE, NEVER, LOST = -3, -2, -1
 RUNNING, DENSITY = 0, 1
 MAX_CONDITION = 30
 """A quantile on a flatter stretch than this needs balls."""
+MUCH_LOST = 1e-6
+"""A part of a chain that loses more than this is of no use, and the next may well be outrun too."""
 FASTER = 1000
 NO_FASTER = Assumption(
     "cutoff",
@@ -51,7 +55,7 @@ def geometric_bound(chance: Number, ratio: Number, stages: int, rate: Number, or
 
 
 class Absorption:
-    """Every state can be reached, and can reach a sink.
+    """Every state can reach a sink.
 
     `bounded` says that all that the cut-off leaves out is in the sink LOST. `beyond(k)` bounds E[T^k; lost].
     No state that is left out ends faster than `fastest`, or than those within; None if that is not known.
@@ -119,7 +123,7 @@ class Absorption:
 
     def density(self, time: Fraction) -> Estimate:
         found = self._at(self.arithmetic.number(time), DENSITY)
-        if self.fastest is None and not self.whole:
+        if self.fastest is None and not self.whole and (time or not found[LOST] == 0):  # noqa: SIM201
             assume(NO_FASTER)
         return Estimate(found[DENSITY], found[LOST] * (self.flow.clock * FASTER + (self.fastest or 0)))
 
@@ -171,7 +175,9 @@ class Absorption:
                 if abs(point(step)) < close * time or abs(gap) <= (short(found).rad() if bits else 0):
                     return self._bracketed(point(time + step), found, goal, at, short)
             is_long = time * self.flow.clock > LONG_SEARCH
-            if is_long and high is None and self.size > MANY_STATES and time < (least := self._least(level)):
+            later = getattr(self.flow, "later", None)
+            is_large = later[1].size > MAX_SQUARED if later else self.size > MANY_STATES
+            if is_long and high is None and is_large and time < (least := self._least(level)):
                 time = least  # The way there is squared or refused now, and not after minutes of ticks.
                 continue
             ceiling = time * (16 if is_long else 2) if high is None else high
@@ -184,6 +190,8 @@ class Absorption:
 
     def _least(self, level: Fraction) -> Number:
         """A lower bound on a quantile: P(T > θ·E[T]) ≥ (1 − θ)²·E[T]²/E[T²], by Paley and Zygmund."""
+        if later := getattr(self.flow, "later", None):
+            return later[0] + Absorption(later[1].network, self.arithmetic)._least(level)  # noqa: SLF001
         mean, second = self.moment(1).value, self.moment(2).value
         least = mean - (second * self.arithmetic.number(1 - level)) ** 0.5
         return least.mid() if self.arithmetic.bits else least
@@ -213,11 +221,25 @@ class Absorption:
 
     # Moments and the transform.
 
+    @cached_property
+    def _reachable(self) -> "tuple[np.ndarray, Absorption] | None":
+        """The states that can be reached, and their chain, if a cut-off has left others behind."""
+        kept = self.network.reached(self.network.start > 0)
+        kept[DONE:] = True
+        if kept.all():
+            return None
+        return kept[:DONE], Absorption(self.network.within(kept, self.network.start), self.arithmetic)
+
     def _occupied(self, start: np.ndarray, killing: Number = 0) -> np.ndarray:
         """The mean time in each state: the stationary weights of the chain that restarts when it ends."""
         network, floats = self.network, not self.arithmetic.bits
         if not self.size:
             return start
+        if floats and self._reachable:
+            kept, part = self._reachable
+            times = np.zeros(self.size)
+            times[kept] = part._occupied(start[kept], killing)  # noqa: SLF001
+            return times
         inner = network.targets < self.size
         exits = network.summed(~inner)[:DONE] + killing
         ending, starting = np.flatnonzero(~(exits == 0)), np.flatnonzero(~(start == 0))
@@ -255,6 +277,15 @@ class Absorption:
         """The probability of ending in a sink, before a clock of the rate `killing` rings."""
         times = self._spent(1) if killing == 0 else self._occupied(self._times[0], killing)
         return self._capped(self.network.start[sink] + self._ending(times, sink))
+
+    def is_outrun(self, time: Fraction) -> bool:
+        """Whether the chain is in LOST by then with a chance that no answer could neglect.
+
+        One linear system tells, however stiff the chain: P(T ≤ t) ≥ E[exp(−sT)] − exp(−st).
+        """
+        with suppress(NeedsBalls, LimitError, OverflowError):
+            return bool(self.chance(LOST, self.arithmetic.number(32 / time)) > 1e-12)
+        return False
 
     def transform(self, argument: Fraction) -> Estimate:
         killing = self.arithmetic.number(argument)

@@ -2,11 +2,13 @@
 
 Uniformisation watches the chain at the ticks of a Poisson clock that is faster than every state. It only adds
 and multiplies non-negative numbers, and a Poisson tail bounds what it leaves out. A stiff chain would need
-too many ticks, so there the matrix of one tick's length is squared again and again.
+too many ticks, so there the matrix of one tick's length is squared again and again. Either is done on fewer
+states once the chain has left most of them for good.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +18,7 @@ from flint import arb, arb_mat
 
 from numeric.errors import LimitError
 from numeric.memory import require_memory
-from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number, scaled
+from numeric.numbers.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number, scaled
 from numeric.progress import progress
 
 FLOAT_TICKS = 2500
@@ -28,6 +30,9 @@ MAX_SECONDS = 300
 FLUSHED, LEAST_SQUARED, LEAST_FLOAT = 1e-150, 1e-120, 1e-250
 LEAST_POWER, MAX_FAR = -15000, 1500
 """Below that power of 2 a value needs balls. With more states than this, it is only bounded."""
+OPENINGS, FADED = (600, 1200), 1e-60
+"""After each such stretch of ticks, states are dropped that the chain has left but for this chance."""
+QUICK_SECONDS = 0.3
 
 Readout = tuple[Any, Any]
 """Some states, as a slice or an array, and a non-negative value in each; or None for 1 in each."""
@@ -58,6 +63,27 @@ class Network:
         found: np.ndarray = ~(self.start == 0)
         found[self.targets] = True
         return found
+
+    @cached_property
+    def graph(self) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((np.ones(len(self.sources)), (self.sources, self.targets)), (len(self.start),) * 2)
+
+    def reached(self, first: np.ndarray) -> np.ndarray:
+        """Whether each state can be reached from one where `first` is true."""
+        from scipy.sparse.csgraph import dijkstra
+
+        distances = dijkstra(self.graph, indices=np.flatnonzero(first), unweighted=True, min_only=True)
+        found: np.ndarray = np.isfinite(distances)
+        return found
+
+    def within(self, kept: np.ndarray, start: np.ndarray) -> "Network":
+        """The states that are `kept`, which no move leaves."""
+        places, moves = np.cumsum(kept) - 1, kept[self.sources]
+        return Network(
+            places[self.sources[moves]], places[self.targets[moves]], self.rates[moves], start[kept]
+        )
 
 
 class _Ticks:
@@ -121,6 +147,9 @@ class Flow:
         self._tops = [self._top(*readout) for readout in readouts]
         self._ticks: dict[Any, _Ticks] = {}
         self._ladder: list[Any] = []
+        self._opened, self._state = 0, network.start
+        self.later: tuple[float, Flow] | None = None
+        """A time from which fewer states will do, and their flow."""
 
     def _top(self, states: Any, values: Any) -> Number:
         """A bound on a readout: zero exactly if the readout always is."""
@@ -145,6 +174,8 @@ class Flow:
         mean, wanted = float(time) * self.clock, [n for n in wanted if self._tops[n]]
         if not mean < 1e300:
             raise LimitError("the time is past the limit of 1e300 events; ask for an earlier one")
+        if not self.bits and (later := self._on_fewer_states(time, wanted)):
+            return later
         ticking, squaring = self._costs(mean)
         if min(ticking, squaring) > MAX_SECONDS:
             raise self._too_long(mean)
@@ -169,6 +200,61 @@ class Flow:
         parts = [(float(mantissa), int(power)) for mantissa, power in map(np.frexp, found)]
         found = [scaled(*part) if n in wanted else math.ldexp(*part) for n, part in enumerate(parts)]
         return [arb(0, (1, LEAST_POWER + 1)) if n in lost else value for n, value in enumerate(found)]
+
+    def seconds(self, time: Any) -> float:
+        """Roughly, on all the states."""
+        return min(self._costs(min(float(time) * self.clock, 1e300)))
+
+    def is_slow(self, time: Any) -> bool:
+        """Whether the work is worth sparing. What is past the limit is left to `at`, which refuses it."""
+        return QUICK_SECONDS / 10 < self.seconds(time) <= MAX_SECONDS and time * self.clock > FLOAT_TICKS / 4
+
+    @cached_property
+    def _moves_on(self) -> bool:
+        """Whether most states lie outside the largest class."""
+        from scipy.sparse.csgraph import connected_components
+
+        classes = connected_components(self.network.graph, connection="strong")[1]
+        return bool(2 * np.bincount(classes).max() < self.size)
+
+    def _open(self) -> None:
+        """Follow the chain through one more of the OPENINGS, and see what is left of it."""
+        length, ticks, state = OPENINGS[self._opened], self._clocked(float), self._state
+        weights = poisson(np.longdouble(length), int(length + 19 * math.sqrt(length)))[0]  # All but FADED.
+        self._opened, self._state = self._opened + 1, 0 * state
+        for tick, weight in enumerate(weights.astype(float)):
+            if weight > FADED / len(weights):
+                self._state += weight * state
+            state = ticks.after(state)
+            if not tick % 8:
+                state[state < 1e-200] = 0
+        kept = self.network.reached(self._state > FADED / self.size) | (self.network.summed() == 0)
+        if 2 * kept.sum() < self.size:
+            places, readouts = np.cumsum(kept) - 1, list[Readout]()
+            for states, values in self.readouts:
+                inside = kept[states]
+                readouts.append((places[states][inside], None if values is None else values[inside]))
+            rest = Flow(self.network.within(kept, self._state), readouts, FLOATS)
+            self.later = sum(OPENINGS[: self._opened]) / self.clock, rest
+
+    def _on_fewer_states(self, time: float, wanted: Sequence[int]) -> list[Number] | None:
+        """None if no states can be dropped, or if a wanted value is so small that they might matter."""
+        with np.errstate(under="ignore"):
+            while (
+                not self.later
+                and self._opened < len(OPENINGS)
+                and time * self.clock > 2 * (length := sum(OPENINGS[: self._opened + 1]))
+                and self.seconds(time) > max(QUICK_SECONDS, 2 * length * self._tick_cost(False))
+                and 2 * length * self._tick_cost(False) < MAX_SECONDS
+                and self._moves_on
+            ):
+                self._open()
+        if self.later and time > self.later[0]:
+            with suppress(NeedsBalls):
+                found = self.later[1].at(time - self.later[0], wanted)
+                if all(found[n] > 1e16 * FADED * self._tops[n] for n in wanted):
+                    return found
+        return None
 
     def _too_long(self, mean: float) -> LimitError:
         return LimitError(

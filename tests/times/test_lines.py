@@ -100,6 +100,7 @@ def test_rates_that_are_1e9_apart_are_answered(setup):
 def test_a_stiff_chain_that_is_too_large_is_refused_before_the_work(monkeypatch):
     """Without a bound on the quantile, its search would take millions of steps first."""
     steps = count()
+    monkeypatch.setattr(flow, "OPENINGS", ())
     advance = flow._Ticks.advance
     monkeypatch.setattr(flow._Ticks, "advance", lambda self: (next(steps), advance(self)))
     with pytest.raises(LimitError, match="past the limit of work"):
@@ -107,6 +108,39 @@ def test_a_stiff_chain_that_is_too_large_is_refused_before_the_work(monkeypatch)
             "0.99"
         )
     assert next(steps) < 50_000
+
+
+@pytest.mark.slow
+def test_states_that_a_slow_setup_leaves_behind_are_dropped_without_a_trace(monkeypatch):
+    model = SetupQueue(servers=10, arrival_rate=7, service_rate=1, setup_rate="0.002")
+    law = waiting_time(model)
+    time = law.quantile("0.99")
+    found = [law.tail(time), law.density(time), law.tail(8 * time)]
+    assert law.time.chain(FLOATS, 0).flow.later
+    monkeypatch.setattr(flow, "OPENINGS", ())
+    law = waiting_time(model)
+    assert found == [close(law.tail(time)), close(law.density(time)), close(law.tail(8 * time))]
+    assert law.tail(time) == close(0.01, 11)
+
+
+@pytest.mark.slow
+def test_a_cut_off_may_leave_states_that_no_job_reaches(monkeypatch):
+    model = SetupQueue(servers=20, arrival_rate=1, service_rate=2, setup_rate=1)
+    found = waiting_time(model).report({"moment": ["2"]})[1]
+    monkeypatch.setattr(setup_line, "FEW_SERVERS", 20)
+    assert found["moments"]["2"] == close(waiting_time(model).moment(2))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ErlangA(servers=2, arrival_rate=1, service_rate=2, abandonment_rate=1),
+        ShortestQueue(servers=2, arrival_rate=1, service_rate=2),
+    ],
+    ids=str,
+)
+def test_no_job_leaves_as_it_arrives(model):
+    assert response_time(model, certify=True).enclosure("cdf", 0) == (0, 0)
 
 
 @pytest.mark.parametrize("scale", [Fraction(1, 10**9), 10**9])

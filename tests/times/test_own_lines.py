@@ -5,7 +5,17 @@ from fractions import Fraction
 import mpmath
 import pytest
 
-from closedform import InputError, ModelError, Queue, SetupQueue, passage_time, response_time, waiting_time
+from closedform import (
+    AccuracyWarning,
+    InputError,
+    Model,
+    ModelError,
+    Queue,
+    SetupQueue,
+    passage_time,
+    response_time,
+    waiting_time,
+)
 from tests.support.dependent import Discouraged
 from tests.support.jumping import GeometricArrivals
 from tests.support.lines import (
@@ -79,6 +89,44 @@ def test_later_arrivals_start_a_server_that_waits_for_three_jobs():
     gap, idle = 1 / (1 + S), Fraction(2, 3)
     wait = idle / 3 * ((gap**3 - SERVICE**3) / (gap - SERVICE) + (1 - SERVICE**3) / (S - 1 + SERVICE))
     assert waiting_time(Threshold(**RATES)).transform(S) == close(wait)
+
+
+def endless(arrival, servers):
+    """Jobs balk the more, the longer the line."""
+    rules = {
+        "transitions": lambda self, n: [
+            (n + 1, Fraction(arrival) / (1 + self.waiting(n))),
+            (n - 1, n - self.waiting(n)),
+        ],
+        "waiting": lambda self, n: 0 if servers is None else max(n - servers, 0),
+        "rewards": lambda self, n: {"mean_jobs": n},
+    }
+    return type("Endless", (Model,), rules | {"start": 0})()
+
+
+@pytest.mark.parametrize("digits", [None, 20])
+def test_a_wait_that_is_always_zero_is_exactly_so(digits):
+    law = waiting_time(endless(3, None), digits)
+    assert [law.tail(1), law.cdf(0), law.density(0), law.quantile(0.5), law.moment(2)] == [0, 1, 0, 0, 0]
+
+
+@pytest.mark.slow
+def test_cut_offs_that_both_end_before_the_line_begins_are_not_taken_to_agree():
+    """A job that joins in place k waits for k departures, and is then served."""
+    c, arrival = 200, 400
+    weights = [Fraction(1)]
+    for n in range(300):
+        weights.append(weights[-1] * Fraction(arrival, 1 + max(n - c, 0)) / min(n + 1, c))
+    joining = {n: weight / (1 + max(n - c, 0)) for n, weight in enumerate(weights)}
+
+    def tail(k):
+        ended = mpmath.gammainc(k, 0, c - 1, regularized=True) if k else 1
+        return (erlang_tail(k, c) if k else 0) + mpmath.exp(-1) * (mpmath.mpf(c) / (c - 1)) ** k * ended
+
+    total = sum(joining.values())
+    true = sum(float(w / total) * tail(max(n + 1 - c, 0)) for n, w in joining.items())
+    with pytest.warns(AccuracyWarning, match="only tested"):
+        assert response_time(endless(arrival, c)).tail(1) == close(true)
 
 
 def test_jobs_that_balk_do_not_count():

@@ -11,6 +11,7 @@ from closedform import (
     ErlangA,
     ErlangDelay,
     InputError,
+    LimitError,
     Queue,
     SetupQueue,
     ShortestQueue,
@@ -19,6 +20,7 @@ from closedform import (
     transient,
     waiting_time,
 )
+from numeric.solvers.flow import Flow
 from tests.support.dependent import InfiniteServers
 from tests.support.jumping import GeometricArrivals
 from tests.support.lines import Buffer, close
@@ -141,3 +143,20 @@ def test_the_long_run_of_an_overloaded_queue_is_still_refused(model):
         with pytest.raises(UnstableError) as refusal:
             ask()
         assert str(refusal.value) == str(usual.value)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("digits", [None, 20])
+def test_a_stiff_chain_that_outgrows_every_cut_off_is_refused_unsquared(digits, monkeypatch):
+    squared, sizes = Flow._squared, []
+    monkeypatch.setattr(Flow, "_squared", lambda flow, time: sizes.append(flow.size) or squared(flow, time))
+    with pytest.raises(LimitError, match="limit of work"):
+        transient(OVERLOADED[0], 10**9, digits=digits, arrival_rate=3)
+    with pytest.raises(LimitError, match="limit of work"):
+        passage_time(OVERLOADED[0], 0, 1, digits, arrival_rate=3).tail(10**9)
+    assert max(sizes) < 300
+
+
+def test_a_chain_that_outgrows_only_the_first_cut_offs_is_answered():
+    found = transient(InfiniteServers(arrival_rate=150, service_rate=1), 10**6)
+    assert found.as_json()["times"]["1000000"]["mean_jobs"] == close(150)
