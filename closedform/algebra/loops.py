@@ -28,8 +28,9 @@ def _value(e: Expr) -> str:
         return f"{_value(e.lhs)} {e.rel_op} {_value(e.rhs)}"
     if e.is_Pow:  # A whole number to a negative power would be a float.
         return f"({'zero + ' * (int(e.exp) < 0)}{_value(e.base)}) ** {int(e.exp)}"
-    opening, joint = {sympy.Add: ("(", " + "), sympy.Mul: ("(", " * "), sympy.Min: ("min(", ", ")}[e.func]
-    return f"{opening}{joint.join(map(_value, e.args))})"
+    if isinstance(e, sympy.Min | sympy.Max):
+        return f"{type(e).__name__.lower()}({', '.join(map(_value, e.args))})"
+    return "(" + {sympy.Add: " + ", sympy.Mul: " * "}[e.func].join(map(_value, e.args)) + ")"
 
 
 def _lines(body: Block, pad: str) -> Iterator[str]:

@@ -138,6 +138,7 @@ class Builder:
         self._indices: dict[Expr, Expr] = {}
         self._arrays: dict[str, int] = {}
         self._constants: dict[str, tuple[Fraction | int, ...]] = {}
+        self._read_constants: set[str] = set()
         self._inputs: list[Expr] = []
         self._temporaries = 0
 
@@ -153,8 +154,13 @@ class Builder:
         self._cells[letter] = cell
 
     def constants(self, letter: Expr, name: str, values: Sequence[Fraction | int]) -> None:
-        self._constants[name] = tuple(values)
-        self._cells[letter] = lambda index: sympy.IndexedBase(name)[self._read(index)]
+        """They are left out if no statement reads them, since C warns of that."""
+
+        def entry(index: Expr) -> Expr:
+            self._read_constants.add(name)
+            return sympy.IndexedBase(name)[self._read(index)]
+
+        self._constants[name], self._cells[letter] = tuple(values), entry
 
     def shorthand(self, letter: Expr, meaning: Callable[..., Expr]) -> None:
         """A letter that is written out wherever it is used."""
@@ -193,6 +199,9 @@ class Builder:
         ends = self._read(first), self._read(last)
         return self._within(lambda body: For(self._read(index), *ends, step, body))
 
+    def either_way(self, index: Expr, low: Expr, high: Expr, step: int) -> AbstractContextManager[None]:
+        return self.loop(index, low, high) if step > 0 else self.loop(index, high, low, -1)
+
     def when(self, condition: Expr) -> AbstractContextManager[None]:
         read = self._read(condition)
         return self._within(lambda body: When(read, body))
@@ -218,7 +227,8 @@ class Builder:
         for place, value in enumerate(outputs.values()):
             self.let(FOUND[place], value)
         names = sorted(symbol.name for symbol in self._scalars.values() if symbol.is_Symbol)
-        arrays, constants = tuple(self._arrays.items()), tuple(self._constants.items())
+        arrays = tuple(self._arrays.items())
+        constants = tuple(item for item in self._constants.items() if item[0] in self._read_constants)
         held = Held(Scheme(tuple(self._blocks[0]), arrays, constants, tuple(names), len(outputs), self._name))
         return {key: Output(held, sympy.Integer(n), *self._inputs) for n, key in enumerate(outputs)}
 
@@ -254,6 +264,6 @@ class Builder:
                 with self.when(condition):
                     self.let(part, value)
             return part
-        if e.is_Relational or isinstance(e, sympy.Min):
+        if e.is_Relational or isinstance(e, sympy.Min | sympy.Max):
             return e.func(*map(self._read, e.args), evaluate=False)
         return e.func(*map(self._read, e.args)) if e.args else (self._scalars | self._indices).get(e, e)

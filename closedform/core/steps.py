@@ -217,14 +217,18 @@ class Sheet:
     def symbol(self, name: str, **assumptions: bool) -> Expr:
         """The symbol of this name, primed if it would look like a user's, or like one of a family with it."""
         taken = set(map(parse, self._taken()))
-        if self.respelt:
-            name = re.sub("[A-Za-z]+", lambda word: self.respelt.get(word[0], word[0]), name)
+        name = self._spelt(name)
         letters = {other.letter for other in taken if not re.search("[A-Za-z]", other.down)}
         while (read := parse(name)) in taken or (
             read.letter in letters and (read.up or read.down) and not re.search("[A-Za-z]{2}", read.down)
         ):
             name += "'"
         return sympy.Symbol(name, **assumptions)
+
+    def _spelt(self, name: str) -> str:
+        if not self.respelt:
+            return name
+        return re.sub("[A-Za-z]+", lambda word: self.respelt.get(word[0], word[0]), name)
 
     def _taken(self) -> set[str]:
         return self.reserved | {argument.name for argument in self.arguments.values()}
@@ -236,7 +240,7 @@ class Sheet:
     def family(self, letter: str, **assumptions: bool) -> Expr:
         """A letter that takes indices, as `w[i, j]`."""
         return sympy.IndexedBase(
-            letter + parse(self.symbol(scripted(letter, "i")).name).primes, **assumptions
+            self._spelt(letter) + parse(self.symbol(scripted(letter, "i")).name).primes, **assumptions
         )
 
     def dummy(self, name: str, **assumptions: bool) -> Expr:

@@ -48,3 +48,17 @@ def test_a_scheme_becomes_loops(language):
 def test_a_decimal_within_a_fraction_is_computed_as_a_number(language):
     formulas = derivation(lambda sheet, x: {"share": x / (x + sympy.Rational(1, 10))}, x=Rate())
     assert run_code(formulas, language, [(0.4,)]) == [pytest.approx({"share": 0.8}, rel=1e-15)]
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_a_scalar_keeps_its_value_when_its_cell_changes(language):
+    def write(sheet, x):
+        code, b, kept = Builder(), sympy.IndexedBase("b"), sympy.Symbol("kept")
+        code.array(b, "cells", (1,))
+        code.scalar(kept, "kept")
+        code.take(b[0], x)
+        code.let(kept, b[0])
+        code.let(b[0], 1)
+        return code.finish({"sum": kept + b[0]})
+
+    assert run_code(derivation(write, x=Rate()), language, [(3,)]) == [{"sum": 4}]

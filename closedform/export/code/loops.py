@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import reduce
 from textwrap import wrap
 
 import sympy
@@ -34,6 +35,9 @@ class Dialect:
     times: str = " * "
     over: str = " / "
     least: str = "min({0}, {1})"
+    greatest: str = "max({0}, {1})"
+    copy: str = "{}"
+    """A cell as the value of a scalar, which must not change with it."""
 
 
 _PYTHON = Dialect(
@@ -44,11 +48,13 @@ _PYTHON = Dialect(
         "while np.any(({rest} > 1e-17) & ({rounds} <= {most})):",
         "{total} = np.where({rounds} <= {most}, {total}, np.nan)",
     ),
+    copy="{}.copy()",
 )
 _MPMATH = replace(
     _PYTHON,
     rescale="{name} = [cell / {divisor} for cell in {name}]",
     series=("while {rest} > mpmath.eps:", ""),
+    copy="{}",
 )
 _C = Dialect(
     (
@@ -61,6 +67,7 @@ _C = Dialect(
     "}",
     ";",
     least="({0} < {1} ? {0} : {1})",
+    greatest="({0} > {1} ? {0} : {1})",
 )
 _MATLAB = Dialect(
     ("for {index} = ({first}):({last})", "for {index} = ({first}):-1:({last})"),
@@ -81,6 +88,7 @@ _MATLAB = Dialect(
 class _Printer:
     def __init__(self, scheme: Scheme, dialect: Dialect) -> None:
         self.scheme, self.dialect = scheme, dialect
+        self.arrays = {sympy.IndexedBase(name) for name, _ in scheme.arrays}
 
     def factor(self, e: Expr, guarded: bool) -> str:
         return f"({self.value(e, guarded)})" if e.is_Add else self.value(e, guarded)
@@ -101,8 +109,9 @@ class _Printer:
             return (dialect.given if e.base == GIVEN else form).format(e.base.name, place)
         if e.is_Relational:
             return f"{self.value(e.lhs)} {e.rel_op} {self.value(e.rhs)}"
-        if isinstance(e, sympy.Min):
-            return dialect.least.format(*map(self.value, e.args))
+        if isinstance(e, sympy.Min | sympy.Max):
+            form = dialect.least if isinstance(e, sympy.Min) else dialect.greatest
+            return reduce(form.format, map(self.value, e.args))
         if e.is_Add or is_quotient(e):
             signed = ((" - " if is_negative(t) else " + ") + self.term(t, guarded) for t in _terms(e))
             return "".join(signed).removeprefix(" + ").strip()
@@ -116,7 +125,10 @@ class _Printer:
         dialect, pad = self.dialect, "    " * depth
         for s in body:
             if isinstance(s, Assign):
-                yield f"{pad}{self.value(s.target)} = {self.value(s.value, s.guarded)}{dialect.stop}"
+                value = self.value(s.value, s.guarded)
+                if s.target.is_Symbol and isinstance(s.value, sympy.Indexed) and s.value.base in self.arrays:
+                    value = dialect.copy.format(value)
+                yield f"{pad}{self.value(s.target)} = {value}{dialect.stop}"
             elif isinstance(s, Rescale):
                 for name in s.arrays:
                     size, divisor = dict(self.scheme.arrays)[name], self.value(s.divisor)

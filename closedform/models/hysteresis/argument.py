@@ -193,8 +193,7 @@ def tail(g: Notation) -> None:
         "near instability. With the drift {},",
         New(Eq(g.h[j], drift := g.s[j] + activations - g.arrival)),
     )
-    gap = (g.h[j] + sympy.sqrt(g.h[j] ** 2 + 4 * g.arrival * activations)) / (2 * g.arrival)
-    g.state(g.g[j], gap, "g_j")
+    g.state(g.g[j], gap := g.gap(), "g_j")
     g.state(*g.diagonal(), "r_j,j")
     sheet.say("and {#tail_balance} gives each column from its diagonal upwards:")
     g.state(*g.off_diagonal(), "r_i,j", "{$i} < {$j}")
@@ -268,6 +267,23 @@ def levels(g: Notation) -> None:
     g.state(higher_row, row * (up + visits * up_again) * rise, "flows_up", "{$ell} < {$K}")
 
 
+def total_weight(g: Notation) -> None:
+    """What a time needs of `normalisation`."""
+    g.sheet.say(
+        "Let {+tau_j} be the weight of the tail in phase {$j}. Summing the powers of {} gives it for {$j} = "
+        "1, …, {$K}, and then the total weight {}:",
+        *_matrices(g, "Theta"),
+        New(g.total),
+    )
+    g.state(*g.tail_sums()[0], "tau_j")
+    _state_total(g)
+
+
+def _state_total(g: Notation) -> None:
+    blocks = _over_states(g, g.omega[g.n, g.j, g.level])
+    g.state(g.total, SumInOrder(1, blocks, Sum(g.tau[g.j], (g.j, 1, g.K))), "Omega")
+
+
 def normalisation(g: Notation) -> None:
     sheet, (n, j, level), weight = g.sheet, (g.n, g.j, g.level), g.omega[g.n, g.j, g.level]
     sheet.say(
@@ -279,7 +295,7 @@ def normalisation(g: Notation) -> None:
     for recursion, name in zip(g.tail_sums(), ("tau_j", "sigma_j"), strict=True):
         g.state(*recursion, name)
     sheet.say("The total weight {} then gives the stationary probabilities {+pi_n,j,ell}:", New(g.total))
-    g.state(g.total, SumInOrder(1, _over_states(g, weight), Sum(g.tau[j], (j, 1, g.K))), "Omega")
+    _state_total(g)
     g.state(sheet.family("pi")[n, j, level], weight / g.total, "pi_n,j,l")
     sheet.say(
         "The probability {+Q_ell,j} of {$j} active servers at level {$ell} sums these over {$n}, with the "

@@ -35,7 +35,7 @@ REUSED = {"jobs": "mean_jobs", "starting": "mean_setup_servers"}
 
 def derive(queue: Family, sheet: Sheet) -> None:
     g = Notation(sheet, queue)
-    _require_size(g)
+    require_size(g)
     sheet.section("The balance equations of one level")
     with sheet.opening():
         argument.model(g)
@@ -68,7 +68,7 @@ def derive(queue: Family, sheet: Sheet) -> None:
     sheet.defer("The values for these thresholds", partial(_values, g, tail))
 
 
-def _require_size(g: Notation) -> None:
+def require_size(g: Notation) -> None:
     policy = g.policy
     if policy.servers > MAX_SERVERS:
         raise LimitError(

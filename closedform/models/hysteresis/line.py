@@ -1,14 +1,21 @@
 """Waiting in the threshold queue."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from closedform.cases.family import Family
 from closedform.models.hysteresis.validation import policy_of
 from closedform.times.line import Builtin
 from numeric.chains.states import State
+from numeric.chains.tagged import Tagging
 from numeric.errors import InputError
 from numeric.kernels.hysteresis.policy import Policy
+
+if TYPE_CHECKING:
+    from closedform.times.formulas.system import Asked
+
+MAX_WRITTEN_STATES = 16
+"""Up to here a derivation goes state by state, which gives each term of the tail a formula of its own."""
 
 
 class ThresholdLine(Builtin):
@@ -23,6 +30,14 @@ class ThresholdLine(Builtin):
     @cached_property
     def policy(self) -> Policy:
         return policy_of(self.case)
+
+    def derive(self, asked: "Asked") -> None:
+        from closedform.core.steps import expression
+        from closedform.models.hysteresis.waiting import derive
+
+        if self.policy.states <= MAX_WRITTEN_STATES:
+            return super().derive(asked)
+        derive(asked, self.method, self.response, Tagging(self.rules, False, expression))
 
     def waiting(self, state: State) -> Any:
         jobs, active, called = state

@@ -60,10 +60,13 @@ class Notation:
             self.policy.variant, Min(j, level, evaluate=False)
         )
 
+    def places(self, j: Expr, level: Expr) -> Expr:
+        """The most jobs in service."""
+        return self.policy.streams * j - self.policy.copy_streams * Min(level - j, 1, evaluate=False)
+
     def busy(self, n: Expr, j: Expr, level: Expr) -> Expr:
         """The jobs in service."""
-        copying = self.policy.copy_streams * Min(level - j, 1, evaluate=False)
-        return Min(n, self.policy.streams * j - copying, evaluate=False)
+        return Min(n, self.places(j, level), evaluate=False)
 
     def departures(self, n: Expr, j: Expr, level: Expr) -> Expr:
         busy = self.busy(n, j, level)
@@ -105,6 +108,10 @@ class Notation:
         return self.arrival * self.x[self.last, j], self.d[self.first, j, self.level] * self.x[self.first, j]
 
     # The tail.
+
+    def gap(self) -> Expr:
+        drift, starting = self.h[self.j], self.activations(self.j, self.K)
+        return (drift + sympy.sqrt(drift**2 + 4 * self.arrival * starting)) / (2 * self.arrival)
 
     def diagonal(self) -> Recursion:
         return self.r[self.j, self.j], 1 / (1 + self.g[self.j])

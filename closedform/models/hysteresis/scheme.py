@@ -24,15 +24,15 @@ EMPTY, JOBS, REMOVALS, ALL = (SUMS[place] for place in range(4))
 ROW, PIVOT = sympy.Symbol("row", integer=True), sympy.Symbol("pivot")
 
 
-class _Writer:
+class Writer:
     """Rows 1 to K of a level's matrices are for its entry from above, and the next K for that from below."""
 
-    def __init__(self, g: Notation, gaps: Sequence[Expr], states: Sequence[State]) -> None:
-        self.g, self.code, self.states = g, Builder(), states
+    def __init__(self, g: Notation, gaps: Sequence[Expr], states: Sequence[State], name: str = "") -> None:
+        self.g, self.code, self.states = g, Builder(name), states
         code, policy, size = self.code, g.policy, g.policy.servers + 1
         # The loops' indices get plain names, since a user's symbol could have primed those on the page.
-        for index, name in ((g.n, "n"), (g.j, "j"), (g.level, "level"), (g.i, "i"), (g.k, "k"), (ROW, "row")):
-            code.index(index, name)
+        for index, word in ((g.n, "n"), (g.j, "j"), (g.level, "level"), (g.i, "i"), (g.k, "k"), (ROW, "row")):
+            code.index(index, word)
         for symbol, value in ((g.K, size - 1), (g.service, 1), (g.arrival, "arrival"), (g.setup, "setup")):
             code.scalar(symbol, value)
         code.scalar(PIVOT, "pivot")
@@ -45,13 +45,13 @@ class _Writer:
                 WORK, "work", [policy.work(busy) for busy in range(g.policy.servers * policy.streams + 1)]
             )
         width = max(len(policy.span(level)) for level in range(1, size)) + 2
-        for letter, name in ((g.e, "leak"), (g.f, "inflow"), (g.x, "weight"), (g.y, "partial")):
-            code.array(letter, name, (size, width), lambda n, j: (j, n - g.first + 1))
+        for letter, word in ((g.e, "leak"), (g.f, "inflow"), (g.x, "weight"), (g.y, "partial")):
+            code.array(letter, word, (size, width), lambda n, j: (j, n - g.first + 1))
         code.shorthand(g.omega, lambda n, j, level: g.x[n, j])
-        for letter, name in ((g.g, "gap"), (g.tau, "tail"), (g.sigma, "height"), (BELOW, "below")):
-            code.array(letter, name, (size,))
-        for letter, name in ((g.r, "ratio"), (RETURNS, "returns"), (FALLS, "falls"), (MASS, "mass")):
-            code.array(letter, name, (size, size))
+        for letter, word in ((g.g, "gap"), (g.tau, "tail"), (g.sigma, "height"), (BELOW, "below")):
+            code.array(letter, word, (size,))
+        for letter, word in ((g.r, "ratio"), (RETURNS, "returns"), (FALLS, "falls"), (MASS, "mass")):
+            code.array(letter, word, (size, size))
         for letter in (UP, DOWN, LOOPS):
             code.array(letter, letter.name, (2 * size, size))
         code.array(VISITS, "visits", (size, size, size))
@@ -67,7 +67,9 @@ class _Writer:
             code.take(g.g[j], gap)
 
     def departures(self, n: Expr, j: Expr, level: Expr) -> Expr:
-        busy = self.g.busy(n, j, level)
+        return self.work(self.g.busy(n, j, level))
+
+    def work(self, busy: Expr) -> Expr:
         return WORK[busy] if self.g.policy.speeds else busy
 
     def let(self, recursion: Recursion) -> None:
@@ -93,7 +95,7 @@ class _Writer:
                 self.let(g.leak(g.n))
             code.let(g.x[g.last + 1, g.j], 0)
 
-    def sweep(self, lowest: Any) -> None:
+    def solve_level(self, lowest: Any) -> None:
         """Solve the level for the inflow, which has no phase below `lowest`."""
         g, code = self.g, self.code
         with code.loop(g.n, g.first, g.last):
@@ -107,7 +109,7 @@ class _Writer:
     def exits(self, jobs: Expr, offset: Any) -> None:
         g, code, row = self.g, self.code, self.g.i + offset
         code.let(g.f[jobs, g.i], 1)
-        self.sweep(g.i)
+        self.solve_level(g.i)
         code.let(g.f[jobs, g.i], 0)
         with self.phases(g.j, g.i):
             for matrix, flow in zip((UP, DOWN), g.exits(), strict=True):
@@ -157,7 +159,7 @@ class _Writer:
             with self.phases(j):
                 code.let(door, Sum(BELOW[i] * VISITS[g.level, i, j], (i, 1, g.level)))
                 code.let(entry, entry + BELOW[j])
-            self.sweep(1)
+            self.solve_level(1)
             up, down = g.exits()
             with self.phases(j):
                 code.let(entry, 0)
@@ -168,9 +170,7 @@ class _Writer:
                 code.let(BELOW[j], Sum(delta(g.after_rise(i, g.level), j) * up.subs(j, i), (i, 1, g.level)))
                 with code.when(g.level > 1):
                     code.let(REMOVALS, REMOVALS + down)
-            for place, state in enumerate(self.states):
-                with code.when(Eq(g.level, state.called)):
-                    code.let(KEPT[place], g.x[state.jobs, state.active])
+            self.keep()
             with code.when(g.level < g.K):
                 code.let(PIVOT, ALL)
                 code.rescale(self.scaled, PIVOT)
@@ -181,11 +181,21 @@ class _Writer:
                 code.let(JOBS, JOBS + g.F[g.K] * g.tau[j] + g.sigma[j])
                 code.let(ALL, ALL + g.tau[j])
 
-    def run(self, weights: dict[Any, Expr]) -> dict[Any, Expr]:
+    def keep(self) -> None:
+        """Those weights of a level that are wanted later."""
+        for place, state in enumerate(self.states):
+            with self.code.when(Eq(self.g.level, state.called)):
+                self.code.let(KEPT[place], self.g.x[state.jobs, state.active])
+
+    def solve(self) -> None:
+        """After this, PIVOT turns a weight into a probability."""
         self.tail()
         self.descend()
         self.ascend()
         self.code.let(PIVOT, 1 / ALL, guarded=True)
+
+    def run(self, weights: dict[Any, Expr]) -> dict[Any, Expr]:
+        self.solve()
         return self.code.finish({key: weight * PIVOT for key, weight in weights.items()})
 
 
@@ -198,11 +208,11 @@ def means(g: Notation, gaps: Sequence[Expr]) -> dict[str, Expr]:
 
     levels = [EMPTY, *(Sum(MASS[k, j], (j, 1, k)) for k in range(1, g.policy.servers + 1))]
     weights = {"jobs": JOBS, "active": servers(j), "starting": servers(level - j), "removing": REMOVALS}
-    return _Writer(g, gaps, ()).run(weights | {f"level_probability_{k}": w for k, w in enumerate(levels)})
+    return Writer(g, gaps, ()).run(weights | {f"level_probability_{k}": w for k, w in enumerate(levels)})
 
 
 def probabilities(g: Notation, gaps: Sequence[Expr], states: Sequence[State]) -> dict[Any, Expr]:
     """Those of some nonempty states below the tail, and that of each pair (level, active servers)."""
     pairs = [(level, j) for level in range(1, g.policy.servers + 1) for j in range(1, level + 1)]
     weights: dict[Any, Expr] = {state: KEPT[place] for place, state in enumerate(states)}
-    return _Writer(g, gaps, states).run(weights | {pair: MASS[pair] for pair in pairs})
+    return Writer(g, gaps, states).run(weights | {pair: MASS[pair] for pair in pairs})

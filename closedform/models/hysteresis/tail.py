@@ -33,16 +33,12 @@ def _blocks(queue: Family, phases: list[State]) -> Level:
     return Level(len(phases), blocks[1], blocks[0], blocks[-1])
 
 
-def derive_rate_matrix(sheet: Sheet, queue: Family) -> Geometric:
+def write_gaps(sheet: Sheet, queue: Family) -> list[Expr]:
     policy, arrival = policy_of(queue.case), expression(queue.case["arrival_rate"])
     servers = policy.servers
-    fewest = policy.after_arrival(State(policy.forward[-1], 1, servers - 1)).active if servers > 1 else 1
-    phases = [State(policy.top, active, servers) for active in range(fewest, servers + 1)]
-    level = _blocks(queue, phases)
-
     sheet.say("By {#g_j}, with {+Delta_j} for its square root, the gaps are")
     service, setup = expression(queue.case["service_rate"]), expression(queue.case["setup_rate"])
-    all_gaps = [
+    return [
         write_gap(
             sheet,
             [f"{letter}_{j}" for letter in ("g", "h", "Delta")],
@@ -52,6 +48,16 @@ def derive_rate_matrix(sheet: Sheet, queue: Family) -> Geometric:
         )
         for j in range(1, servers + 1)
     ]
+
+
+def derive_rate_matrix(sheet: Sheet, queue: Family) -> Geometric:
+    policy, arrival = policy_of(queue.case), expression(queue.case["arrival_rate"])
+    servers = policy.servers
+    fewest = policy.after_arrival(State(policy.forward[-1], 1, servers - 1)).active if servers > 1 else 1
+    phases = [State(policy.top, active, servers) for active in range(fewest, servers + 1)]
+    level = _blocks(queue, phases)
+
+    all_gaps = write_gaps(sheet, queue)
     gaps, activations = all_gaps[fewest - 1 :], [level.local.get((i, i + 1), 0) for i in range(level.size)]
 
     def divisor(i: int, j: int) -> Expr:

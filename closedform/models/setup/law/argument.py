@@ -6,11 +6,12 @@ from itertools import product
 import sympy
 from sympy import Eq, Sum
 
-from closedform.core.layout import SumInOrder, SumOver
+from closedform.core.layout import SumInOrder
 from closedform.core.prose import New, Prose
 from closedform.core.steps import Expr
 from closedform.models.setup.argument import matrices
 from closedform.models.setup.law.recursions import Recursions
+from closedform.times.looped.passes import ended
 
 
 def _matrices(g: Recursions, *names: str) -> list[Expr]:
@@ -141,7 +142,7 @@ def line(g: Recursions, s: Expr) -> None:
             else "At the end of the wait none is, so"
         )
     )
-    g.state(g.phi[i, i - 1, b], g.ended(s), "phi_end")
+    g.state(g.phi[i, i - 1, b], ended(g.own_service, s), "phi_end")
     sheet.say(
         "Once {$b} reaches {}, all servers are asked for until the wait ends, so it is counted no further. "
         "By the first move, for {$j} ≥ {$i},",
@@ -194,106 +195,15 @@ def _at_once(e: Expr) -> Expr:
     return e.replace(lambda part: isinstance(part, sympy.Min), lambda _: sympy.Symbol("least"))
 
 
-def in_brief(g: Recursions, s: Expr) -> None:
-    """One form for all four equations."""
-    sheet, x, u = g.sheet, g.x, g.sheet.dummy("u")
-    y, d, nu = map(sheet.family, ("y", "d", "nu"))
-    sheet.say(
-        "Write {+y_x} for any of the {$phi_i,j,b} with {$j} < {} and the {$psi_i,b}, {+d_x} for its total "
-        "rate, and {+nu_x,u} ≥ 0 for the factors on the right. Let {+beta_x} be the factor of {$y_x} in "
-        "{#transform}. Then {#phi}–{#psi_full} read",
-        g.c,
-    )
-    sheet.state((s + d[x]) * y[x], SumOver(nu[x, u] * y[u], u), "first_move")
-
-
-def moments(g: Recursions, s: Expr) -> None:
-    sheet, k, x, u = g.sheet, g.k, g.x, g.sheet.dummy("u")
-    own, lower = sheet.family("y^(k)"), sheet.family("y^(k-1)")
-    sheet.say(
-        "Differentiating {$k} times at {} = 0 gives the moments {~y^(k)_x}. Those of order 0 are 1 or "
-        "{$e_i}, and at the end of the wait the others are {}.",
-        s,
-        sympy.factorial(k) / g.service**k if g.response else 0,
-    )
-    onward = SumOver(sheet.family("nu")[x, u] * own[u], u)
-    sheet.state(sheet.family("d")[x] * own[x], SumInOrder(k * lower[x], onward), "moment_recursion")
-
-
-def _rates_of_decay(g: Recursions) -> Prose:
+def totals(g: Recursions) -> Prose:
     c, i, m = g.c, g.i, g.m
     near = g.near(False).total.xreplace({sympy.Min(g.j + g.b, c, evaluate=False): i + m})
+    rates = g.far(True).total, g.far(False).total, g.near(True).total, near
+    return g.sheet.prose("{}, {}, {} and {}, for 0 ≤ {$i} ≤ {} and 1 ≤ {$m} ≤ {}", *rates, c, c - i)
+
+
+def gaps_in_brief(g: Recursions) -> Prose:
     return g.sheet.prose(
-        "{}{}, {}, {} and {}, for 0 ≤ {$i} ≤ {} and 1 ≤ {$m} ≤ {}",
-        g.sheet.prose("{}, ", g.service) if g.response else Prose(),
-        g.far(True).total,
-        g.far(False).total,
-        g.near(True).total,
-        near,
-        c,
-        c - i,
-    )
-
-
-def headline(g: Recursions, s: Expr, t: Expr) -> None:
-    sheet = g.sheet
-    with sheet.headline():
-        sheet.say(
-            "The transform is rational in {}. It and the moments follow from recursions with no subtraction. "
-            "The tail is a finite sum of exponential terms, each times a power of {}. With {+g_i} for the "
-            "larger root {$x} of {}, for a number {+i} of active servers, their rates of decay are among {}.",
-            s,
-            t,
-            Eq(*_quadratic(g, g.x), evaluate=False),
-            _rates_of_decay(g),
-        )
-
-
-def exponentials(g: Recursions, t: Expr) -> Expr:
-    """Returns the tail's formula."""
-    sheet, k, n, x, u = g.sheet, g.k, g.n, g.x, g.sheet.dummy("u")
-    A, d, nu, delta, gamma = map(sheet.family, ("A", "d", "nu", "delta", "gamma"))
-    sheet.say(
-        "No unknown rests on itself, so the poles are at minus the total rates. Let {+delta_k} be the "
-        "distinct ones among {}. The tail that belongs to {$y_x} is a sum of terms {}, with factors "
-        "{+A_x,k,n}. At the end of the wait it is {}. Its slope is the right side of {#first_move}, in "
-        "tails, less {$d_x} times itself. Matching terms, from the highest power down,",
-        _rates_of_decay(g),
-        term := t**n * sympy.exp(-delta[k] * t) / sympy.factorial(n),
-        sympy.exp(-g.service * t) if g.response else 0,
-    )
-    inflow = SumOver(nu[x, u] * A[u, k, n], u)
-    apart, same = (sheet.prose("{}", kind(delta[k], d[x], evaluate=False)) for kind in (sympy.Ne, Eq))
-    sheet.state(A[x, k, n], SumInOrder(inflow, -A[x, k, n + 1]) / (d[x] - delta[k]), "A_apart", where=apart)
-    sheet.state(A[x, k, n + 1], inflow, "A_same", where=same)
-    sheet.say(
-        "The one factor that this leaves open follows from the value at {} = 0. Weighted as an arrival sees "
-        "them, the factors are {+gamma_k,n}:",
-        t,
-    )
-    sheet.state(SumOver(A[x, k, 0], k), sheet.family("y^(0)")[x], "A_start")
-    sheet.state(gamma[k, n], SumOver(sheet.family("beta")[x] * A[x, k, n], x), "gamma_k,n")
-    return SumOver(SumOver(gamma[k, n] * term, n), k)
-
-
-def series(g: Recursions, t: Expr) -> None:
-    sheet, n, x, u = g.sheet, g.n, g.x, g.sheet.dummy("u")
-    clock, now, after = sheet.symbol("theta"), sheet.family("p^(n)"), sheet.family("p^(n+1)")
-    sheet.say(
-        "The {$gamma_k,n} have both signs, and grow fast with {}. So numbers and code take the same tail "
-        "from a series with no subtraction. Let the chain move only at the ticks of a Poisson clock of rate "
-        "{}, and let {+p^(n)_x} be the tail after {$n} ticks. It starts from {}, and at the end of the wait "
-        "it is {}. Then",
-        g.c,
-        New(Eq(clock, g.clock, evaluate=False)),
-        sheet.family("y^(0)")[x],
-        (1 - g.service / clock) ** n if g.response else 0,
-    )
-    onward = SumOver(sheet.family("nu")[x, u] * now[u], u)
-    sheet.state(clock * after[x], SumInOrder((clock - sheet.family("d")[x]) * now[x], onward), "tick")
-    chance = sympy.exp(-clock * t) * (clock * t) ** n / sympy.factorial(n)
-    mixed = Sum(chance * SumOver(sheet.family("beta")[x] * now[x], x), (n, 0, sympy.oo))
-    sheet.state(sheet.symbol(f"P[T>{t.name}]"), mixed, "tail_series")
-    sheet.say(
-        "The inner sums never rise with {$n}, so the Poisson tail bounds the relative error of a cut-off."
+        "With {+g_i} for the larger root {$x} of {}, for a number {+i} of active servers",
+        Eq(*_quadratic(g, g.x), evaluate=False),
     )

@@ -5,19 +5,19 @@ from functools import partial
 
 import sympy
 
-from closedform.algebra.decimals import decimals
 from closedform.algebra.evaluate import BallEvaluator
-from closedform.core.layout import SumOver
-from closedform.core.prose import New
 from closedform.core.steps import Expr, Sheet
 from closedform.core.values import SHOWN_DIGITS
 from closedform.models.setup.argument import balance
 from closedform.models.setup.argument.general import Queue
-from closedform.models.setup.law import argument, scheme
+from closedform.models.setup.law import argument
 from closedform.models.setup.law.recursions import Recursions
+from closedform.models.setup.law.scheme import Writer
 from closedform.models.setup.law.terms import terms
 from closedform.structures.qbd.triangular import write_gap
 from closedform.times.formulas.system import Asked
+from closedform.times.looped.passes import tail
+from closedform.times.looped.results import Wait, write_results
 from numeric.numbers.balls import is_accurate, working_precision
 from numeric.numbers.decimals import decimal_text
 
@@ -27,9 +27,8 @@ TABLE_BITS, MAX_DIGITS = 1024, 40
 
 
 def derive(asked: Asked, queue: Queue, response: bool) -> None:
-    sheet, s, t = asked.sheet, asked.s, asked.t
+    sheet, s = asked.sheet, asked.s
     g = Recursions(sheet, queue, response)
-    sheet.is_long = True
     sheet.section("Balance equations")
     balance.equations(g, priced=False)
     sheet.defer("The levels that repeat", lambda _: argument.rate_matrix(g))
@@ -37,58 +36,26 @@ def derive(asked: Asked, queue: Queue, response: bool) -> None:
     sheet.defer("One job's way through the line", lambda _: argument.line(g, s))
     gaps = _gaps(g) if g.sized else []
 
-    def result(measure: str, name: str, meaning: str, shown: Expr, value: Expr) -> Expr:
-        symbol = sheet.symbol(name)
-        if g.sized:
-            sheet.meanings[symbol] = sheet.prose(meaning)
-            return sheet.result(measure, value, symbol.name, shown=shown)
-        sheet.state(symbol, shown, measure)
-        return symbol
-
-    sheet.section("The transform and the moments")
-    sheet.say(
-        "Poisson arrivals see the stationary weights. So the time {+T} has the Laplace–Stieltjes transform "
-        "{}, the mean of {}:",
-        New(sheet.symbol("Phi")),
-        sympy.exp(-s * sheet.symbol("T")),
+    wait = Wait(
+        g.arriving(),
+        sheet.prose("the {$phi_i,j,b} with {$j} < {} and the {$psi_i,b}", g.c),
+        sheet.prose("{#phi}–{#psi_full}"),
+        sheet.prose("1 or {$e_i}"),
+        argument.totals(g),
+        g.clock,
+        g.own_service,
+        partial(Writer, g, gaps) if g.sized else None,
     )
-    result("transform", "Phi", "the transform", g.arriving(), gaps and scheme.transform(g, gaps, s))
-    argument.in_brief(g, s)
-    argument.moments(g, s)
-    sheet.say("So")
-    found = []
-    for k, value in enumerate(scheme.moments(g, gaps, asked.order) if gaps else [None] * asked.order, 1):
-        names = (
-            (f"moment_{k}", f"E[T^{k}]", f"the moment of order {k}")
-            if k > 1
-            else ("mean", "E[T]", "the mean")
-        )
-        shown = SumOver(sheet.family("beta")[g.x] * sheet.family(f"y^({k})")[g.x], g.x)
-        found.append(result(*names, shown, value))
-    if found[1:]:
-        result("variance", "Var[T]", "the variance", *[found[1] - found[0] ** 2] * 2)
-
-    sheet.section("The tail")
-    shown = argument.exponentials(g, t)
-    sheet.say("So")
-    result("tail", f"P[T>{t.name}]", "the tail", shown, gaps and scheme.tail(g, gaps, t))
-    argument.series(g, t)
-    argument.headline(g, s, t)
+    write_results(asked, wait, argument.gaps_in_brief(g))
     if not g.sized:
         sheet.no_code = (
             "the recursions for a symbolic number of servers are for reading; give servers (--servers)"
         )
-        return
-    for name in ("transform", "tail"):
-        sheet.results[name] = sheet.results.pop(name)
-    numeric = all(g.valued(rate).is_Rational for rate in (g.arrival, g.service, g.setup))
-    if numeric:
-        sheet.defer("", partial(_list_moments, list(sheet.results.values())[:-2]))
-    if queue.servers > MAX_EXPANDED_SERVERS:
+    if not g.sized or queue.servers > MAX_EXPANDED_SERVERS:
         return
     name = "the exponential terms add up to the series, for λ = 2c/3, μ = 1, α = 1/2 and t = 1"
     sheet.claim(name, partial(_both_ways, g), prove=False)
-    if numeric:
+    if all(g.valued(rate).is_Rational for rate in (g.arrival, g.service, g.setup)):
         sheet.section("")
         sheet.say("For the rates given, the listing of every step has the terms.")
         sheet.defer("The terms of the tail", partial(_list_terms, g), listed=True)
@@ -108,21 +75,13 @@ def _gaps(g: Recursions) -> list[Expr]:
     return found
 
 
-def _list_moments(moments: list[Expr], sheet: Sheet) -> None:
-    with sheet.headline():
-        sheet.say("The recursions give these values, which ball arithmetic proves to the digits shown.")
-        values = decimals(sheet, moments, SHOWN_DIGITS)
-        rows = [[sheet.prose("{}", New(symbol)), x] for symbol, x in zip(moments, values, strict=True)]
-        sheet.table(["Measure", "Value"], rows)
-
-
 def _both_ways(g: Recursions) -> list[tuple[Expr, Expr]]:
     """Which poles are equal is settled for given rates. At these, some are."""
     c, one = g.queue.servers, sympy.S.One
     queue = replace(g.queue, arrival=2 * c / 3, service=one, setup=one / 2)
     own = Recursions(Sheet("", {}), queue, g.response)
     total = sympy.Add(*(x.factor * sympy.exp(-x.rate) / sympy.factorial(x.power) for x in terms(own)))
-    return [(total, scheme.tail(own, own.exact_gaps(), one))]
+    return [(total, tail(Writer(own, own.exact_gaps(), "tail"), own.own_service, own.clock, one))]
 
 
 def _list_terms(g: Recursions, sheet: Sheet) -> None:

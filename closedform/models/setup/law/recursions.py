@@ -1,22 +1,12 @@
 """The recursions of a time, with their rates from the rules. The page prints them, and the loops run them."""
 
-from typing import NamedTuple
-
 import sympy
 from sympy import Min, Sum
 
 from closedform.core.steps import Expr, Sheet
 from closedform.models.setup.argument.fractions import within_phase
 from closedform.models.setup.argument.general import General, Queue
-
-
-class Equation(NamedTuple):
-    """(s + total)·unknown = inflow. `idle` is the clock's rate less the total, with no cancelling."""
-
-    unknown: Expr
-    total: Expr
-    inflow: Expr
-    idle: Expr
+from closedform.times.looped.passes import Equation
 
 
 class Recursions(General):
@@ -31,6 +21,8 @@ class Recursions(General):
         self.total = sheet.symbol("Z")
         self.clock = self.arrival + self.c * self.service + self.c * self.setup
         """No state is left faster."""
+        self.own_service = self.completion(sympy.S.One) if response else None
+        """The job's server stays active until the job leaves."""
 
     def activation(self, i: Expr) -> Expr:
         """From level c on."""
@@ -83,11 +75,6 @@ class Recursions(General):
 
     def idle(self, total: Expr) -> Expr:
         return sympy.collect(sympy.expand(self.clock - total), [self.arrival, self.service, self.setup])
-
-    def ended(self, s: Expr) -> Expr:
-        """The transform of what is left when the wait ends. The job's server stays active until it leaves."""
-        own = self.completion(sympy.S.One)
-        return own / (own + s) if self.response else sympy.S.One
 
     def near(self, full: bool) -> Equation:
         """Solved for j < c. If `full`, b = c − i, and further arrivals change nothing."""

@@ -1,22 +1,17 @@
-"""The recursions as loops, for `evaluate` and for generated code. One pass costs O(c³), and never subtracts.
-
-Each result has a scheme of its own, so that the moments depend on neither s nor t.
-"""
+"""The recursions as loops, for `evaluate` and for generated code. One pass costs O(c³)."""
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Any
 
-import sympy
 from sympy import IndexedBase
 
 from closedform.core.loops import Builder
 from closedform.core.steps import Expr
-from closedform.models.setup.law.recursions import Equation, Recursions
+from closedform.models.setup.law.recursions import Recursions
+from closedform.times.looped.passes import Equation
 
-FIRST, MOMENTS = IndexedBase("first"), IndexedBase("moments")
-ARGUMENT, ENDED, CLOCK, TAIL = sympy.symbols("argument ended clock tail", cls=sympy.Dummy)
-ORDER = sympy.Dummy("order", integer=True)
+FIRST = IndexedBase("first")
 
 
 class Writer:
@@ -25,7 +20,7 @@ class Writer:
     def __init__(self, g: Recursions, gaps: Sequence[Expr], name: str) -> None:
         self.g, self.code, self.c = g, Builder(name), int(g.queue.servers)
         code, size = self.code, self.c + 1
-        for index, letter in zip((g.i, g.j, g.k, g.m, g.b, ORDER), (*"ijkmb", "order"), strict=True):
+        for index, letter in zip((g.i, g.j, g.k, g.m, g.b), "ijkmb", strict=True):
             code.index(index, letter)
         code.scalar(g.c, self.c)
         code.scalar(g.total, "total")
@@ -44,6 +39,7 @@ class Writer:
             code.take(g.gap[i], gap)
         self._rate_matrix()
         self._weights()
+        self.unknowns()
 
     def _rate_matrix(self) -> None:
         g, code = self.g, self.code
@@ -93,7 +89,6 @@ class Writer:
             code.let(g.phi[g.i, g.i - 1, g.b], value)
 
     def start(self, value: Any) -> None:
-        """As if each state had the value 1, and the end this one."""
         g, code = self.g, self.code
         self.end(value)
         with code.loop(g.i, 0, g.c), code.loop(g.b, 0, g.c - g.i):
@@ -102,74 +97,23 @@ class Writer:
                 code.let(g.phi[g.i, g.j, g.b], 1)
 
     def sweep(self, write: Callable[[Equation], None], step: int = -1) -> None:
-        """Each unknown after those that it rests on; or with `step` 1, before them."""
         g, code = self.g, self.code
-
-        def loop(index: Expr, first: Expr, last: Expr, way: int) -> Any:
-            return code.loop(index, first, last) if way > 0 else code.loop(index, last, first, -1)
 
         def row(equation: Callable[[bool], Equation]) -> None:
             for full in (False, True)[::step]:
                 if full:
                     write(equation(True))
                     continue
-                with loop(g.b, 1, g.c - g.i - 1, step):
+                with code.either_way(g.b, 1, g.c - g.i - 1, step):
                     write(equation(False))
 
-        with loop(g.i, 0, g.c, step):
+        with code.either_way(g.i, 0, g.c, step):
             for near in (False, True)[::step]:
                 if not near:
                     row(g.far)
                     continue
-                with loop(g.j, g.i, g.c - 1, -step):
+                with code.either_way(g.j, g.i, g.c - 1, -step):
                     row(g.near)
 
-
-def transform(g: Recursions, gaps: Sequence[Expr], s: Expr) -> Expr:
-    writer = Writer(g, gaps, "transform")
-    code = writer.code
-    code.scalar(ARGUMENT, "s")
-    code.take(ARGUMENT, s)
-    writer.unknowns()
-    writer.end(g.ended(ARGUMENT))
-    writer.sweep(lambda e: code.let(e.unknown, e.inflow / (ARGUMENT + e.total)))
-    return code.finish({0: g.arriving()})[0]
-
-
-def moments(g: Recursions, gaps: Sequence[Expr], order: int) -> list[Expr]:
-    """Those of each order take the place of the order before."""
-    writer = Writer(g, gaps, "moments")
-    code = writer.code
-    code.array(MOMENTS, "moment", (order + 1,))
-    code.scalar(ENDED, "ended")
-    writer.unknowns()
-    code.let(ENDED, int(g.response))
-    writer.start(1)
-    with code.loop(ORDER, 1, order):
-        code.let(ENDED, ORDER * ENDED / g.service)
-        writer.end(ENDED)
-        writer.sweep(lambda e: code.let(e.unknown, (ORDER * e.unknown + e.inflow) / e.total))
-        code.let(MOMENTS[ORDER], g.arriving())
-    return list(code.finish({k: MOMENTS[k] for k in range(1, order + 1)}).values())
-
-
-def tail(g: Recursions, gaps: Sequence[Expr], t: Expr) -> Expr:
-    """By uniformisation. Each tick's values take the place of those of the tick before."""
-    writer = Writer(g, gaps, "tail")
-    code = writer.code
-    for symbol, name in ((ARGUMENT, "t"), (CLOCK, "clock"), (TAIL, "tail"), (ENDED, "ended")):
-        code.scalar(symbol, name)
-    code.take(ARGUMENT, t)
-    code.let(CLOCK, g.clock)
-    writer.unknowns()
-    code.let(ENDED, int(g.response))
-    writer.start(ENDED)
-
-    def tick() -> None:
-        writer.sweep(lambda e: code.let(e.unknown, (e.idle * e.unknown + e.inflow) / CLOCK), 1)
-        if g.response:
-            code.let(ENDED, ENDED * g.idle(g.service) / CLOCK)
-            writer.end(ENDED)
-
-    code.poisson_mean(TAIL, CLOCK * ARGUMENT, g.arriving(), tick)
-    return code.finish({0: TAIL})[0]
+    def arriving(self) -> Expr:
+        return self.g.arriving()

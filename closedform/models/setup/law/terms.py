@@ -9,8 +9,9 @@ import sympy
 from sympy import IndexedBase
 
 from closedform.core.steps import Expr
-from closedform.models.setup.law.recursions import Equation, Recursions
+from closedform.models.setup.law.recursions import Recursions
 from closedform.models.setup.law.scheme import FIRST, Writer
+from closedform.times.looped.passes import Equation
 
 RATE, OWN, BEGINS, KNOWN, FACTOR = map(IndexedBase, ("rate", "own", "begins", "known", "factor"))
 POLE, TERM = (sympy.Dummy(name, integer=True) for name in ("pole", "term"))

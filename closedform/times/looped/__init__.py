@@ -1,0 +1,1 @@
+"""The law of a wait whose first-move equations are stated once, by indices, and have no cycle."""
