@@ -8,7 +8,7 @@ from closedform.kendall.batches import LARGEST, batch_parameters
 from closedform.kendall.examples import example_of
 from closedform.kendall.laws import LISTS, parameters_of
 from closedform.kendall.notation import Kind, Side, is_notation, read
-from closedform.kendall.rules import KendallQueue
+from closedform.kendall.rules import Deserted, KendallQueue
 
 MAX_COUNT = 100_000
 
@@ -52,7 +52,9 @@ def class_of(kind: Kind) -> type[KendallQueue]:
         "title": f"The {name} queue",
         "example": example_of(kind, parameters),
     }
-    return type(name, (KendallQueue,), members | parameters)
+    return type(
+        name, (KendallQueue,), members | parameters, method=Deserted if kind.has_abandonment else None
+    )
 
 
 def __getattr__(name: str) -> Any:

@@ -48,7 +48,7 @@ def is_sure(command: str, kind: Kind) -> bool:
     if command == "most-load" and (kind.room or kind.has_population or kind.servers == "inf"):
         return False
     if command in ("waiting-time", "response-time", "passage-time", "fewest-servers", "most-load"):
-        return not (kind.has_abandonment or kind.arrival.batch == "Geo" or kind.service.law == "MAP")
+        return not (kind.arrival.batch == "Geo" or kind.service.law == "MAP")
     return True
 
 

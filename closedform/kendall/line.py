@@ -1,14 +1,13 @@
 """Waiting in a queue of Kendall's notation."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 from closedform.cases.family import Family
 from closedform.times.line import SINKS, Builtin
 from numeric.chains.rules import exact_or_symbolic
 from numeric.chains.states import State
-from numeric.chains.tagged import ENDED, Written
+from numeric.chains.tagged import ENDED, Tagging, Written
 from numeric.errors import InputError
 from numeric.numbers.arithmetic import Arithmetic, Number
 
@@ -19,11 +18,7 @@ class KendallLine(Builtin):
     def __init__(self, method: Family, response: bool, of: str = "all") -> None:
         super().__init__(method, response, of)
         rule = self.case.rule
-        self.law, self.pool = rule("laws")["service"], rule("pool")
-        if rule("kind").has_abandonment:
-            raise InputError(
-                "where jobs give up, the law of the wait is known only for M/M/c+M; solve gives the mean"
-            )
+        self.kind, self.law, self.pool = rule("kind"), rule("laws")["service"], rule("pool")
         self.adds_service = response and bool(self.pool.fields) and self.law.initial is not None
         if response and self.law.initial is None and self.pool.count != 1:
             raise InputError(
@@ -34,11 +29,14 @@ class KendallLine(Builtin):
         jobs, _, held = self.case.rule("parts")(state)
         return self.pool.waiting(jobs, held)
 
-    @cached_property
-    def wait(self) -> "KendallLine":
-        found = KendallLine(self.method, False)
-        found.view = self.view  # It numbers the kinds of batch as it meets them.
-        return found
+    @property
+    def least_moves(self) -> int:
+        """With setups no job starts at once; and a service may have no way to end in its first phase."""
+        is_slow = self.adds_service and not any(self.law.ends[phase] for phase in self.law.initial)
+        return int(self.kind.has_setup + self.response + is_slow)
+
+    def _tagging(self, number: Callable[[Any], Number]) -> Tagging:
+        return Tagging(self.rules, self.response and not self.adds_service, number, self.view.is_instant)
 
     @property
     def service(self) -> Any:
@@ -66,12 +64,17 @@ class KendallLine(Builtin):
         phases = [f"service phase {phase + 1}" for phase in range(len(law.moves))]
         return Written([*wait.jobs, *phases], rows, into_service(wait.start))
 
+    def _finished(self, chain: Written, number: Callable[[Any], Number]) -> Written:
+        return self._served(chain, number) if self.adds_service else chain
+
     def exactly(self, number: Callable[[Any], Number], *others: Any) -> Written | None:
-        if not self.adds_service:
-            return super().exactly(number, *others)
-        return (wait := self.wait.exactly(number, *others)) and self._served(wait, number)
+        return (chain := super().exactly(number, *others)) and self._finished(chain, number)
+
+    def _solved_exactly(self, arithmetic: Arithmetic) -> Written | None:
+        if self.pool.count is None:  # No job waits, whatever the state.
+            none = Written([], [], {SINKS[ENDED]: arithmetic.number(1)})
+            return self._served(none, arithmetic.number) if self.response else none
+        return super()._solved_exactly(arithmetic)
 
     def _cut_off(self, arithmetic: Arithmetic, stage: int) -> Written:
-        if not self.adds_service:
-            return super()._cut_off(arithmetic, stage)
-        return self._served(self.wait._cut_off(arithmetic, stage), arithmetic.number)  # noqa: SLF001
+        return self._finished(super()._cut_off(arithmetic, stage), arithmetic.number)

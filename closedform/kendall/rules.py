@@ -51,6 +51,10 @@ class Kendall(Family):
         return self.erlang * self.case["servers"] * self.case.given.get("service_batch_size", 1)
 
 
+class Deserted(Kendall):
+    line = "closedform.kendall.impatience:DesertedLine"
+
+
 class KendallQueue(Model, method=Kendall):
     """Jobs are served in order of arrival. Of a batch, those that fit are admitted."""
 
