@@ -12,6 +12,8 @@ from numeric.numbers.expressions import expanded
 
 GAVE_UP, GONE = "gave up", -2
 """A further sink, and its position."""
+AWAY = -4
+"""Stands for all moves out of one place in line."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def either_way(chain: Written, sinks: Mapping[Hashable, int]) -> Written:
     return chain
 
 
-def _ends(chain: Written, tidy: Callable[[Number], Number]) -> dict[int, dict[int, Number]]:
+def _ends(chain: Written) -> dict[int, dict[int, Number]]:
     """From each state, the chance of each sink. No job moves back, so elimination goes place by place."""
 
     def place(n: int) -> int:
@@ -100,36 +102,36 @@ def _ends(chain: Written, tidy: Callable[[Number], Number]) -> dict[int, dict[in
     for _, group in groupby(sorted(range(len(chain.rows)), key=place), place):
         shares: dict[int, dict[int, Number]] = {}
         for state in group:
-            row = resolved(chain.rows[state])
+            row = resolved(given := chain.rows[state])
+            # The sum over the sinks is the same, but would double the width of a ball at each place.
+            if leaving := [rate for target, rate in given.items() if target < 0 or target in found]:
+                row[AWAY] = sum(leaving)
             while earlier := [target for target in row if target in shares]:
                 rate = row.pop(first := min(earlier))
                 for target, share in shares[first].items():
                     _add(row, target, rate * share)
             row.pop(state, None)
-            total = sum(row.values())
-            shares[state] = {target: tidy(rate / total) for target, rate in row.items()}
+            total = sum(rate for target, rate in row.items() if target >= 0 or target == AWAY)
+            shares[state] = {target: rate / total for target, rate in row.items()}
         for state in reversed(shares):
-            found[state] = {end: tidy(chance) for end, chance in resolved(shares[state]).items()}
+            shares[state].pop(AWAY, None)
+            found[state] = resolved(shares[state])
     return found
 
 
-def given_service(
-    chain: Written, sinks: Mapping[Hashable, int], tidy: Callable[[Number], Number] = lambda x: x
-) -> Written:
+def given_service(chain: Written, sinks: Mapping[Hashable, int]) -> Written:
     """The chain given that the job is served: each rate is weighted by the chance of that after the move.
 
     A job that leaves a cut-off may yet be served, so its whole weight starts outside.
     """
     done, lost = sinks[ENDED], sinks[OUTSIDE]
-    ends = _ends(chain, tidy) | {done: {done: 1}, lost: {lost: 1}, GONE: {}}
+    ends = _ends(chain) | {done: {done: 1}, lost: {lost: 1}, GONE: {}}
 
     def weighted(row: Mapping[int, Number], end: int) -> Iterator[tuple[int, Number]]:
         return ((target, rate * ends[target][end]) for target, rate in row.items() if end in ends[target])
 
     def moves(state: int) -> Iterator[tuple[int, Number]]:
-        return (
-            (target, tidy(rate / ends[state][done])) for target, rate in weighted(chain.rows[state], done)
-        )
+        return ((target, rate / ends[state][done]) for target, rate in weighted(chain.rows[state], done))
 
     entries = [*weighted(chain.start, done), *((lost, weight) for _, weight in weighted(chain.start, lost))]
     kept = written(entries, moves, {done: done, lost: lost})
