@@ -15,9 +15,10 @@ from closedform.core.values import evaluate
 from closedform.times.time import Time, jobs_of, repeats_along, require_continuous, written_out
 from numeric.basis import Assumption, Basis
 from numeric.chains.instants import Stepwise
+from numeric.chains.repeating import Repeating
 from numeric.chains.rules import Rules, reason
 from numeric.chains.states import State, shaped
-from numeric.chains.tagged import ENDED, OUTSIDE, Hidden, Job, Tagging, Written
+from numeric.chains.tagged import ENDED, OUTSIDE, Hidden, Job, Sources, Tagging, Weights, Written
 from numeric.errors import ClosedformError, InputError, LimitError, ModelError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 
@@ -89,27 +90,44 @@ class Line(Time):
         return Tagging(self.rules, self.response, number, self.view.is_instant)
 
     @cached_property
+    def _traced(self) -> Rules:
+        if getattr(self._jobs, "__qualname__", "") != "Model.jobs":
+            return self.rules
+        return replace(self.rules, rewards=lambda state: {"waiting": self.waiting(self.view.real(state))})
+
+    @cached_property
+    def jumping(self) -> Repeating | None:
+        """The chain if it repeats with jumps, resets or batches. Its top is above the counts' thresholds."""
+        from numeric.chains.jumps import repeating_levels
+
+        with suppress(ModelError):
+            if not written_out(self.method) and (levels := repeats_along(self.method)):
+                own = self.view.batches and self._traced.levels  # Each view of batches has its own states.
+                return repeating_levels(self._traced, own or levels)
+        return None
+
+    def _unrolled(self, chain: Repeating) -> "Shape":
+        from numeric.chains.classes import Shape
+        from numeric.chains.unrolled import unrolled
+
+        return Shape(unrolled(chain, self.rules.start, self.rules.max_states))
+
+    @cached_property
     def shape(self) -> "Shape | None":
         """Of the chain written out for as long as the counts have thresholds, if it is finite or a QBD."""
         from numeric.chains.classes import Shape
         from numeric.chains.discovery import build_chain
-        from numeric.chains.jumps import repeating_levels
-        from numeric.chains.unrolled import unrolled
 
-        traced = self.rules
-        if getattr(self._jobs, "__qualname__", "") == "Model.jobs":  # It is the level.
-            traced = replace(traced, rewards=lambda state: {"waiting": self.waiting(self.view.real(state))})
         with suppress(ModelError):
             if chain := written_out(self.method):
                 if not (tail := chain.tail):
                     return self.method.shape
-                counted = build_chain(replace(traced, levels=replace(tail.levels, repeats_from=tail.top)))
+                counted = build_chain(
+                    replace(self._traced, levels=replace(tail.levels, repeats_from=tail.top))
+                )
                 return Shape(counted) if counted.tail and counted.tail.top > tail.top else self.method.shape
-            if levels := repeats_along(self.method):
-                own = self.view.batches and traced.levels  # Each view of batches has its own type of state.
-                jumping = repeating_levels(traced, own or levels)
-                if not any(jumping.resets):
-                    return Shape(unrolled(jumping, traced.start, traced.max_states))
+            if self.jumping and not any(self.jumping.resets):
+                return self._unrolled(self.jumping)
         return None
 
     @property
@@ -122,36 +140,10 @@ class Line(Time):
         tagging.survey(self.view.rules.scouted)
         return Basis([IN_ORDER, AT_RANDOM] if tagging.shared else [IN_ORDER])
 
-    def exactly(
-        self,
-        number: Callable[[Any], Number],
-        weight: Callable[[State], Number],
-        hide: Callable[[list[State]], tuple[Mapping[int, Number], Hidden]],
-        shape: "Shape",
-    ) -> Written | None:
-        """The tagged chain with no cut-off, if there is one.
-
-        `hide` takes the states of one level. It gives each phase's weight from there up, and the law of that.
-        """
-        tagging, states, tail = self._tagging(number), list(shape.recurrent), shape.chain.tail
-        sources: list[tuple[State, int | None, Number]] = []
-        if not tail:
-            tagging.survey(states)
-        elif (height := tagging.fold(shape.chain)) is None:
-            return None
-        else:
-            states += [tail.levels.shifted(state, n) for n in range(1, height) for state in tail.phases]
-            level = [tail.levels.shifted(state, height) for state in tail.phases]
-            sums, tagging.hidden = hide(level)
-            sources = [(level[phase], phase, total) for phase, total in sums.items()]
-        arriving = (state for state in states if any(step.arrivals for step in tagging.steps(state)))
-        entries = (
-            (job, share * rate)
-            for state, phase, share in [*((state, None, weight(state)) for state in arriving), *sources]
-            if not share == 0  # noqa: SIM201
-            for job, rate in tagging.entries(state, phase)
-        )
-        return tagging.written(entries, tagging.moves, SINKS)
+    def exactly(self, number: Callable[[Any], Number], weights: Weights) -> Written | None:
+        """The tagged chain with no cut-off, if there is one."""
+        entries = (tagging := self._tagging(number)).arrivals(weights)
+        return None if entries is None else tagging.written(entries, tagging.moves, SINKS)
 
     def _solved_exactly(self, arithmetic: Arithmetic) -> Written | None:
         import numpy as np
@@ -161,14 +153,16 @@ class Line(Time):
 
         if not self.shape:
             return None
-        solved = Stationary(self.shape, arithmetic)
+        solved, tail = Stationary(self.shape, arithmetic), self.shape.chain.tail
 
         def weight(state: State) -> Number:
             if not isinstance(found := solved.state(state), float) and not arithmetic.bits:
                 raise NeedsBalls
             return found
 
-        def hide(level: list[State]) -> tuple[Mapping[int, Number], Hidden]:
+        def hide(height: int) -> tuple[Sources, Hidden]:
+            assert tail
+            level = [tail.levels.shifted(state, height) for state in tail.phases]
             first: np.ndarray = np.array([weight(state) for state in level], arithmetic.dtype)
             rate = solved.geometric.rate
             with in_range():
@@ -177,12 +171,13 @@ class Line(Time):
             phases = np.flatnonzero(~(total == 0)).tolist()
             lower = {a: {b: flows[b, a] / total[a] for b in phases if not flows[b, a] == 0} for a in phases}  # noqa: SIM201
             none = {a: first[a] / total[a] for a in np.flatnonzero(~(first == 0)).tolist()}
-            return {a: total[a] for a in phases}, Hidden(none, lower)
+            return [(level[a], a, total[a]) for a in phases], Hidden(none, lower)
 
+        chain = Repeating.of(self.shape.chain) if tail else None
         try:
-            return self.exactly(arithmetic.number, weight, hide, self.shape)
+            return self.exactly(arithmetic.number, Weights(self.shape.recurrent, chain, weight, hide))
         except LimitError:
-            if self.shape.chain.tail:  # With many phases, a cut-off may be smaller.
+            if tail:  # With many phases, a cut-off may be smaller.
                 return None
             raise
 
@@ -289,9 +284,11 @@ class Line(Time):
         from closedform.times.formulas.system import write_law
 
         self.require_states()
-        if not self.shape:
+        if self.jumping:
+            self._unrolled(self.jumping).recurrent  # noqa: B018  Several closed classes are refused.
+        if not (chain := self.jumping or self.shape):
             return write_line(asked, self)
-        write_law(asked, arriving(asked, self.shape, self.exactly))
+        return write_law(asked, arriving(asked, chain, self.exactly))
 
     @property
     def service(self) -> tuple[Mapping[int, Any], Sequence[Mapping[int, Any]]] | None:

@@ -6,17 +6,18 @@ that start service, oldest first.
 
 Where the levels repeat, the chain is made finite with no error. Jobs behind the tagged one stop mattering
 once they alone keep the level in the repeating part. A place j levels further back than a given one has the
-weight v·R^j, so j is forgotten, and drawn one level at a time when the line has moved that far.
+weight v·R^j, so j is forgotten, and drawn one level at a time when the line has moved that far. Any other
+linear recurrence for the weights serves as well as R, though its chances may be negative.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
-from numeric.chains.chain import Chain
 from numeric.chains.instants import pass_through
+from numeric.chains.repeating import Repeating
 from numeric.chains.rules import Rules
 from numeric.chains.states import Levels, State
 from numeric.errors import LimitError, ModelError
@@ -52,6 +53,23 @@ class Hidden:
     lower: Mapping[int, Mapping[int, Number]]
 
 
+Sources = list[tuple[State, int | None, Number]]
+"""States with their weights. One with a phase of `Hidden` stands for itself and for those further up."""
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A stationary law, up to a factor. `states` are those below the repeating levels of `chain`, if any.
+
+    `hide` takes a height above the top, and gives all the weight from there up.
+    """
+
+    states: Sequence[State]
+    chain: Repeating | None
+    of: Callable[[State], Number]
+    hide: Callable[[int], tuple[Sources, Hidden]]
+
+
 class Tagging:
     """`rules.rewards` gives the counts "jobs" and "waiting". `number` reads a rate."""
 
@@ -72,6 +90,8 @@ class Tagging:
         self.levels: Levels | None = None
         self.floor = self.slope = self.reach = self.enough = 0
         self.hidden = Hidden({}, {})
+        self.resets: Collection[State] = ()
+        """The states to which the chain falls back from any height."""
 
     def _counts(self, state: State) -> tuple[int, int]:
         jobs, waiting = (self.rules.earned(state)[name] for name in ("jobs", "waiting"))
@@ -101,10 +121,9 @@ class Tagging:
         for state in states:
             jobs, waiting = self.counts(state)
             steps = self.steps(state)
-            if any(step.departures > min(1, jobs - waiting) for step in steps):
-                rates.add(0)
             if busy := jobs - waiting:
-                leaving = expanded(sum(step.rate for step in steps if step.departures) * Fraction(1, busy))
+                flow = sum(step.rate * min(step.departures, busy) for step in steps if step.departures)
+                leaving = expanded(flow * Fraction(1, busy))
                 rates.update([0] * (leaving != 0) if self.is_instant(state) else [leaving])
                 self.shared |= any(0 < step.departures < busy for step in steps)
                 self.exclusive &= all(s.departures >= busy or not (s.departures or s.starts) for s in steps)
@@ -122,36 +141,57 @@ class Tagging:
             return False
         if self.response and self.service is None and not self.exclusive:
             return False
+        steps = [step for state in above for step in self.steps(state)]
+        if any(step.arrivals for step in steps if step.target in self.resets):
+            return False
         self.levels, self.floor, self.slope = levels, floor, slopes.pop()
-        self.reach = max(step.starts for state in above for step in self.steps(state))
+        self.reach = max((step.starts for step in steps if step.target not in self.resets), default=0)
         lowest = [*below, *(levels.shifted(state, floor - levels.of(state)) for state in above)]
-        self.enough = max(self.counts(state)[1] for state in lowest) + (
-            self.response and self.service is None
-        )
+        # A reset spares the youngest jobs, so as many behind the tagged one still matter.
+        needed = [*(self.counts(state)[1] for state in lowest), *(self.counts(s)[0] for s in self.resets)]
+        self.enough = max(needed) + (self.response and self.service is None)
         return True
 
-    def fold(self, chain: Chain) -> int | None:
+    def fold(self, chain: Repeating) -> int | None:
         """The height from which levels can be hidden; None if they cannot. Counts are linear in the tail."""
-        tail = chain.tail
-        assert tail
-        shifted = tail.levels.shifted
+        shifted, depth = chain.levels.shifted, max(chain.reach(-1), 1)
+        self.resets = {target for row in chain.resets for target in row}
 
-        def differences(state: State, height: int) -> list[int]:
-            low, high = (self.counts(shifted(state, height + n)) for n in (0, 1))
-            return [b - a for a, b in zip(low, high, strict=True)]
+        def bends(state: State) -> bool:
+            counts = zip(*(self.counts(shifted(state, n)) for n in range(3)), strict=True)
+            return any(middle - low != high - middle for low, middle, high in counts)
 
-        column = [[shifted(state, height) for state in tail.phases] for height in range(1, 9)]
-        if any(differences(s, 0) != differences(s, 1) for states in column for s in states):
+        column = [[shifted(state, height) for state in chain.phases] for height in range(1, 8 + depth)]
+        if any(bends(state) for states in column for state in states):
             return None
-        self.survey([*chain.moves, *column[0], *column[1]])
-        height = int(any(differences(state, 0) != differences(state, 1) for state in tail.phases))
-        below = [*chain.moves, *(column[0] if height else ())]
-        if not self.repeat(tail.levels, tail.top + height, below, column[height]):
+        self.survey([*chain.moves, *(state for states in column[: depth + 1] for state in states)])
+        # From above the floor, no step may land where the counts bend.
+        height = depth - (not self.resets and all(s in chain.moves and not bends(s) for s in chain.phases))
+        below = [*chain.moves, *(state for states in column[:height] for state in states)]
+        if not self.repeat(chain.levels, chain.top + height, below, column[height]):
             return None
         height += 1
-        while any(self.counts(shifted(state, height))[1] < self.reach for state in tail.phases):
+        while any(self.counts(shifted(state, height))[1] < self.reach for state in chain.phases):
             height += 1
         return height
+
+    def arrivals(self, weights: Weights) -> Iterator[tuple[Hashable, Number]] | None:
+        """Where jobs begin, each with its flow, in a chain that needs no cut-off; None if there is none."""
+        states, chain, hidden = list(weights.states), weights.chain, Sources()
+        if not chain:
+            self.survey(states)
+        elif (height := self.fold(chain)) is None:
+            return None
+        else:
+            states += [chain.levels.shifted(state, n) for n in range(1, height) for state in chain.phases]
+            hidden, self.hidden = weights.hide(height)
+        arriving = (state for state in states if any(step.arrivals for step in self.steps(state)))
+        return (
+            (job, share * rate)
+            for state, phase, share in [*((state, None, weights.of(state)) for state in arriving), *hidden]
+            if not share == 0  # noqa: SIM201
+            for job, rate in self.entries(state, phase)
+        )
 
     def cap(self, levels: Levels, states: Sequence[State]) -> None:
         """Cap the jobs behind, if the moves repeat over the upper half of the levels of these states."""
@@ -221,7 +261,9 @@ class Tagging:
             if departures and not place:
                 yield ENDED, self.number(rate * Fraction(departures, busy))
                 number = self.number(rate * Fraction(busy - departures, busy))
-            for after, chance in self._placed(target, place - starts, phase):
+            for after, chance in self._placed(
+                target, place - starts, None if target in self.resets else phase
+            ):
                 yield after, number if phase is None else number * chance
 
 

@@ -31,6 +31,8 @@ class Solved:
     unknowns: dict[Any, Any]
     numerators: list[list[Any]]
     denominator: list[Any]
+    factors: list[tuple[list[Any], Any]]
+    """Those of the denominator, each with its value at 1."""
     moments: list[list[Any]]
     """By phase: the Taylor coefficients of P at z = 1."""
     leftovers: list[Any]
@@ -64,6 +66,7 @@ class Boundary:
                 outer += [(own, self.gaps[place])] * factor.power
             self.pieces.append(self._product([inner] * factor.power))
         outer.append((self.line(rest), numbers.lift(sum(kernel.line(rest)))))
+        self._split_parts, self._whole = outer[:-1], [factor for factor in factors if not factor.inside]
         self.outer = self._product([line for line, _ in outer])
         self.outer_at_one = self._product([[value] for _, value in outer])[0]
         self.column, self.remainders = cache(self._column), cache(self._remainders)
@@ -191,6 +194,9 @@ class Boundary:
         ordered = {unknown: values[unknown] for unknown in self.kernel.unknowns}
         below = [self.outer_at_one, *(about_one(self.outer, n, self.zero) for n in range(1, moments))]
         above = ([about_one(line, n, self.zero) for n in range(moments)] for line in numerators)
-        return Solved(
-            ordered, numerators, self.outer, [series(a, below, self.name) for a in above], leftovers
-        )
+        whole = [factor.polynomial for factor in self._whole for _ in range(factor.power)]
+        factors = self._split_parts + [
+            (self.line(p), self.numbers.lift(sum(self.kernel.line(p)))) for p in whole
+        ]
+        sums = [series(a, below, self.name) for a in above]
+        return Solved(ordered, numerators, self.outer, factors, sums, leftovers)
