@@ -48,7 +48,7 @@ def _weights(asked: Asked, chain: Shape | Repeating, let: Let) -> tuple[Weights,
 def _identities(hidden: Hidden) -> dict[Expr, Expr]:
     found = {}
     for a, chances in hidden.lower.items():
-        one, *others = [*[hidden.none.get(a)] * (a in hidden.none), *chances.values()]
+        one, *others = [*([hidden.none[a]] if a in hidden.none else []), *chances.values()]
         if one.is_Symbol:
             found[one] = 1 - sympy.Add(*others)
     return found
