@@ -17,10 +17,10 @@ from closedform.times.conditions import read_condition, read_start
 from closedform.times.time import Answer, Time, fastest_rate, repeats_along, require_continuous, written_out
 from numeric.basis import Basis, Collecting
 from numeric.chains.discovery import Discovery
+from numeric.chains.instants import Stepwise
 from numeric.chains.jumps import find_jumps
 from numeric.chains.region import Region
-from numeric.chains.states import state_text
-from numeric.chains.unrolled import unrolled
+from numeric.chains.states import State, state_text
 from numeric.errors import InputError, LimitError, ModelError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.solvers.absorption import DONE, LOST, NEVER, Absorption, Estimate
@@ -62,27 +62,29 @@ class Passage(Time):
 
     def derive(self, asked: "Asked") -> None:
         from closedform.times.formulas.dependent import write_passage
-        from closedform.times.formulas.descent import stopped
+        from closedform.times.formulas.stopped import stopped
         from closedform.times.formulas.system import write_law
 
         self.require_states()
-        rules = self.case.rules
+        view = Stepwise.of(self.case.rules)
+        rules, start = view.rules, view.inner(self.start)
+
+        def holds(state: State) -> bool:
+            return not view.is_instant(state) and self.holds(view.real(state))
+
         until = replace(
             rules,
-            start=self.start,
-            transitions=lambda state: () if self.holds(state) else rules.transitions(state),
-            rewards=lambda state: {"reached": self.holds(state)},
+            start=start,
+            transitions=lambda state: () if holds(state) else rules.transitions(state),
+            rewards=lambda state: {"reached": holds(state)},
             levels=rules.levels and replace(rules.levels, repeats_from=None),
         )
         try:
             jumping = None if (found := Discovery(until)).is_plain() else find_jumps(until)
-            plain = not jumping or any(jumping[0].resets)
-            chain = (
-                found.chain() if plain or not jumping else unrolled(jumping[0], self.start, rules.max_states)
-            )
+            chain = jumping[0] if jumping else found.chain()
         except ModelError:
             return write_passage(asked, self)
-        write_law(asked, stopped(asked, chain, self.start, self.holds))
+        return write_law(asked, stopped(asked, chain, view, start, holds))
 
     def reference(self, questions: Sequence[tuple[str, Any]], bits: int) -> tuple[list[Any], int]:
         from numeric.reference.times import passage, spelt_out

@@ -50,3 +50,39 @@ def series(top: Coefficients, bottom: Coefficients, name: Naming = lambda x: x) 
 def with_roots(symmetric: Sequence[Any], one: Any) -> list[Any]:
     """The monic polynomial whose roots have these elementary symmetric functions, from the first on."""
     return [*reversed([e * (-1) ** k for k, e in enumerate(symmetric, 1)]), one]
+
+
+def _inverse(value: Coefficients, modulus: Coefficients, name: Naming) -> list[Any]:
+    """Modulo a monic polynomial, by Faddeev and LeVerrier. It divides by nothing but the resultant."""
+    degree, zero = len(modulus) - 1, 0 * modulus[-1]
+    power_sums = series([c * n for n, c in enumerate(modulus)][:0:-1], modulus[::-1], name)
+    found = [modulus[-1]]
+    for k in range(1, degree + 1):
+        times = divided(product(value, found, name), modulus, name)[1]
+        trace = name(total([a * p for a, p in zip(times, power_sums, strict=False)], zero) / k)
+        found = [times[0] - trace, *times[1:]] if k < degree else [name(c / trace) for c in found]
+    return found
+
+
+def lifted(
+    orders: Sequence[Coefficients], factor: Coefficients, name: Naming = lambda x: x
+) -> tuple[list[Coefficients], list[Coefficients]]:
+    """Hensel's lemma: the power series in s of two factors of Σ orders[k]·s^k, each by its orders.
+
+    All lists in `orders` are equally long. The first factor is monic, and begins with `factor`, which divides
+    orders[0] and shares no root with the quotient.
+    """
+    zero = 0 * factor[-1]
+    own, other = [factor], list[Coefficients]([divided(orders[0], factor, name)[0]])
+    inverse = _inverse(divided(other[0], factor, name)[1], factor, name) if factor[1:] else []
+
+    def less(line: Coefficients, left: Coefficients, right: Coefficients) -> list[Any]:
+        return [a - b for a, b in zip(line, product(left, right), strict=True)]
+
+    for k, rest in enumerate(orders[1:], 1):
+        for n in range(1, k):
+            rest = list(map(name, less(rest, own[n], other[k - n])))
+        change = divided(product(divided(rest, factor, name)[1], inverse, name), factor, name)[1]
+        own.append([*change, *[zero] * (len(factor) - len(change))])
+        other.append(divided(less(rest, own[k], other[0]), factor, name)[0])
+    return own, other

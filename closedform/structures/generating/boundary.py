@@ -59,7 +59,8 @@ class Boundary:
             rest /= factor.polynomial**factor.power
             inner = whole = self.line(factor.polynomial)
             if place in roots:
-                inner, own = self._split(whole, factor, roots[place])
+                named = with_roots(list(map(numbers.symbol, roots[place])), self.one)
+                inner, own = factor.split(whole, named, self.name)
                 # Near the limit of stability the outer part is tiny at 1, and this way finds it without loss.
                 at_one = numbers.lift(sum(kernel.line(factor.polynomial)))
                 self.gaps[place] = self.name(at_one / total(inner, self.zero))
@@ -80,15 +81,6 @@ class Boundary:
 
     def _product(self, lines: Sequence[list[Any]]) -> list[Any]:
         return reduce(partial(product, name=self.name), lines)
-
-    def _split(
-        self, whole: list[Any], factor: Factor, symbols: Sequence[Expr]
-    ) -> tuple[list[Any], list[Any]]:
-        """The parts with the roots inside and outside."""
-        named = with_roots(list(map(self.numbers.symbol, symbols)), self.one)
-        if factor.by_ratios:
-            return divided(whole[::-1], named, self.name)[0][::-1], named[::-1]
-        return named, divided(whole, named, self.name)[0]
 
     def _column(self, phase: int) -> tuple[dict[Any, Polynomial], Polynomial]:
         """The determinant times P of one phase, as a form over a denominator without z."""

@@ -63,7 +63,8 @@ class Kernel:
         self.chain, self.z, self.size = chain, z, len(chain.phases)
         self.targets = list(dict.fromkeys(target for row in chain.resets for target in row))
         self.unknowns = [*chain.moves, *map(Inflow, self.targets)]
-        depths = [0] * self.size
+        self.depths = depths = [0] * self.size
+        """The longest step down into each phase."""
         for change, phase in (step for row in chain.steps for step in row):
             depths[phase] = max(depths[phase], -change)
 

@@ -1,7 +1,8 @@
 """What the derivation by generating functions says of its kernel, its roots and its moments."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import combinations, count
 from typing import Any
@@ -66,6 +67,40 @@ def write_steps(sheet: Sheet, chain: Repeating) -> None:
         sheet.table([*["Phase", "First state"] * several, "Change of level, at the rate"], rows)
 
 
+def kernel_entry(sheet: Sheet, kernel: Kernel) -> Expr:
+    return sympy.Function(sheet.symbol("K_i,j" if kernel.size > 1 else "K").name)(kernel.z)
+
+
+@contextmanager
+def write_entries(sheet: Sheet, kernel: Kernel) -> Iterator[None]:
+    """What is written within this is listed with them."""
+    z, several = kernel.z, kernel.size > 1
+    entries = kernel.matrix.applyfunc(lambda e: _by_powers(e, z))
+    if several:
+        sheet.say(
+            "The kernel has the total rates out on its diagonal. A step from phase {$i} to phase {$j} "
+            "subtracts from {} its rate times {$z} to the power of its change of level. Each column is then "
+            "multiplied by the least power of {$z} that leaves no negative one.",
+            kernel_entry(sheet, kernel),
+        )
+    with sheet.listing(past=FEW_ENTRIES if kernel.size <= FEW_PHASES else -1):
+        if (
+            1 < kernel.size < FEW_PHASES
+            and max(map(sympy.count_ops, entries)) * (kernel.size - 1) <= SHORT_ENTRY
+        ):
+            sheet.say(
+                "Written out, with the kernel as a matrix {},",
+                New(sheet.symbol("K", commutative=False), True),
+            )
+            sheet.matrix("K", entries, key="kernel_matrix")
+        else:
+            sheet.say("Written out" + ", without the entries that are zero" * (0 in entries) + ",")
+            for (a, b), e in sorted(entries.todok().items()):
+                name = sheet.symbol(f"K_{a},{b}" if several else "K").name
+                sheet.state(sympy.Function(name)(z), e, f"kernel_{a},{b}")
+        yield
+
+
 def write_kernel(sheet: Sheet, kernel: Kernel, symbols: Mapping[Any, Expr]) -> None:
     z, several, n, j = (
         kernel.z,
@@ -95,7 +130,7 @@ def write_kernel(sheet: Sheet, kernel: Kernel, symbols: Mapping[Any, Expr]) -> N
                 f"resets_{place}",
             )
     i = sheet.dummy("i", integer=True)
-    entry = sympy.Function(sheet.symbol("K_i,j" if several else "K").name)(z)
+    entry = kernel_entry(sheet, kernel)
     left = ProductInOrder(of_phase(sheet, kernel, "P", i), entry)
     sheet.say(
         "Multiply the balance equations {#balance} of those levels by powers of {$z}, and add them. This "
@@ -107,43 +142,19 @@ def write_kernel(sheet: Sheet, kernel: Kernel, symbols: Mapping[Any, Expr]) -> N
         New(source),
         "the flow from the lower states, less that which steps down to them, which their own balance gives",
     )
-    entries = kernel.matrix.applyfunc(lambda e: _by_powers(e, z))
-    if several:
-        sheet.say(
-            "The kernel has the total rates out on its diagonal. A step from phase {$i} to phase {$j} "
-            "subtracts from {} its rate times {$z} to the power of its change of level. Each column is then "
-            "multiplied by the least power of {$z} that leaves no negative one.",
-            entry,
-        )
-    with sheet.listing(past=FEW_ENTRIES if kernel.size <= FEW_PHASES else -1):
-        if (
-            1 < kernel.size < FEW_PHASES
-            and max(map(sympy.count_ops, entries)) * (kernel.size - 1) <= SHORT_ENTRY
-        ):
-            sheet.say(
-                "Written out, with the kernel as a matrix {},",
-                New(sheet.symbol("K", commutative=False), True),
-            )
-            sheet.matrix("K", entries, key="kernel_matrix")
-        else:
-            sheet.say("Written out" + ", without the entries that are zero" * (0 in entries) + ",")
-            for (a, b), e in sorted(entries.todok().items()):
-                name = sheet.symbol(f"K_{a},{b}" if several else "K").name
-                sheet.state(sympy.Function(name)(z), e, f"kernel_{a},{b}")
+    with write_entries(sheet, kernel):
         for phase, form in enumerate(kernel.sources):
             terms = (sympy.factor_terms(rate) * symbols[unknown] for unknown, rate in form.items())
             sheet.state(of_phase(sheet, kernel, "b", phase), sympy.Add(*terms), f"source_{phase}")
 
 
 def write_factors(sheet: Sheet, kernel: Kernel, factors: Sequence[Factor], named: bool) -> None:
-    sheet.section("The roots of the kernel")
     lines = [[kernel.ring.factored(c) for c in kernel.line(factor.polynomial)] for factor in factors]
     parts = [_by_powers(written(line, kernel.z), kernel.z) for line in lines]
     subject = "The kernel's inverse has a common denominator, which" if kernel.size > 1 else "The kernel"
     sheet.say(
         f"{subject} is a constant times the factors {{+D_k}} below. No root crosses the unit circle while "
-        "the "
-        "chain is stable, so each factor keeps the same number of roots in the closed unit disc."
+        "the chain is stable, so each factor keeps the same number of roots in the closed unit disc."
     )
     symbols = [sympy.Function(sheet.symbol(f"D_{n}").name)(kernel.z) for n in range(1, len(parts) + 1)]
     long = sum(map(sympy.count_ops, parts)) > SHORT_FACTOR
@@ -170,7 +181,7 @@ def _symmetric(sheet: Sheet, roots: Sequence[Expr], order: int) -> Expr:
     return sympy.Function(sheet.symbol(f"sigma_{order}").name)(roots[0], ACROSS, roots[-1])
 
 
-def write_roots(sheet: Sheet, groups: Sequence[Named]) -> list[list[Expr]]:
+def write_roots(sheet: Sheet, groups: Sequence[Named], mark: str = "") -> list[list[Expr]]:
     """Defines the roots of each factor that has some on both sides, or their symmetric functions."""
     found, functions, x = [], count(1), sheet.dummy("x")
     numbers = {"r": count(1), "zeta": count(1)}
@@ -179,7 +190,7 @@ def write_roots(sheet: Sheet, groups: Sequence[Named]) -> list[list[Expr]]:
     for place, group in enumerate(groups):
         letter, size = "r" if group.factor.by_ratios else "zeta", group.factor.named
         alone = size == 1 and sum(g.factor.by_ratios == group.factor.by_ratios for g in groups) == 1
-        names = [letter if alone else f"{letter}_{next(numbers[letter])}" for _ in range(size)]
+        names = [letter + mark if alone else f"{letter}{mark}_{next(numbers[letter])}" for _ in range(size)]
         roots = list(map(sheet.symbol, names))
         marks = series([sheet.prose("{}", New(root)) for root in roots])
         side = "outside the disc" if group.factor.by_ratios else "in the disc"
@@ -202,10 +213,10 @@ def write_roots(sheet: Sheet, groups: Sequence[Named]) -> list[list[Expr]]:
         sheet.state(
             _by_powers(written(group.line, x), x),
             0,
-            f"roots_{place}",
+            f"roots{mark}_{place}",
             where=sheet.prose("{}", sympy.Lt(sympy.Abs(x), 1)),
         )
-        own = [f"a_{next(functions)}" for _ in roots]
+        own = [f"a{mark}_{next(functions)}" for _ in roots]
         sheet.say(
             "They may be complex or repeated, but they enter only through the real numbers {}:",
             series([sheet.prose("{}", New(sheet.symbol(name))) for name in own]),
@@ -222,8 +233,7 @@ def write_conditions(sheet: Sheet, kernel: Kernel) -> None:
     others += ["the flows that fall back"] * bool(kernel.targets)
     sheet.say(
         "When {#kernel} is solved, each root in the closed unit disc must cancel, as often as it occurs, "
-        "since "
-        "a generating function has no pole there. These conditions are linear in the unknown weights."
+        "since a generating function has no pole there. These conditions are linear in the unknown weights."
         + (f" Together with {' and '.join(others)}, they" if others else " They")
         + " fix the weights up to a common factor."
     )

@@ -8,6 +8,7 @@ import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import sympy
 
@@ -22,6 +23,7 @@ from numeric.errors import NoClosedFormError
 from numeric.numbers.arithmetic import Number
 from numeric.numbers.balls import working_precision
 from numeric.numbers.disc import count_inside
+from numeric.numbers.polynomials import Naming, divided
 
 SAMPLES, DRAWS = 5, 3000
 BITS = 512
@@ -48,6 +50,12 @@ class Factor:
     @property
     def named(self) -> int:
         return self.degree - self.inside if self.by_ratios else self.inside
+
+    def split(self, whole: list[Any], named: list[Any], name: Naming) -> tuple[list[Any], list[Any]]:
+        """Its parts with the roots inside and outside, from the monic polynomial of its named roots."""
+        if self.by_ratios:
+            return divided(whole[::-1], named, name)[0][::-1], named[::-1]
+        return named, divided(whole, named, name)[0]
 
 
 def stable_points(sheet: Sheet, chain: Repeating) -> list[Point]:
@@ -103,9 +111,9 @@ def _inside(kernel: Kernel, line: list[Polynomial], points: list[Point]) -> int:
     )
 
 
-def sorted_factors(kernel: Kernel, points: list[Point]) -> list[Factor]:
-    """Those of the determinant that hold z, the shortest first."""
-    lines = [(part, power, kernel.line(part)) for part, power in factorise(kernel.determinant)[1]]
+def sorted_factors(kernel: Kernel, polynomial: Polynomial, points: list[Point]) -> list[Factor]:
+    """Those that hold z, the shortest first."""
+    lines = [(part, power, kernel.line(part)) for part, power in factorise(polynomial)[1]]
     found = [Factor(p, power, len(c) - 1, _inside(kernel, c, points)) for p, power, c in lines if c[1:]]
     return sorted(found, key=lambda factor: (factor.degree, len(factor.polynomial), str(factor.polynomial)))
 

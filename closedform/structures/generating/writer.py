@@ -213,10 +213,11 @@ class Writer:
 def _solved(sheet: Sheet, kernel: Kernel, moments: int, tick: Callable[[], None]) -> Writer:
     """A factor with roots on both sides of the circle may cancel whole, and then needs no named root."""
     points = stable_points(sheet, kernel.chain)
-    factors = sorted_factors(kernel, points)
+    factors = sorted_factors(kernel, kernel.determinant, points)
     solver = Solver(kernel, factors, {}, points[0], moments, tick)
     solved = None if (plan := solver.plan()) is None else solver.closed(plan)
     mixed = {place: factor for place, factor in enumerate(factors) if factor.is_mixed}
+    sheet.section("The roots of the kernel")
     prose.write_factors(sheet, kernel, factors, named=bool(mixed) and not solved)
     if mixed and not solved:
         named = {place: name_roots(kernel, factor, points[0]) for place, factor in mixed.items()}

@@ -1,22 +1,18 @@
-"""The chain up to a target. A visit to the repeating levels is one step, whose transform is known."""
+"""The time to fall one level of a QBD whose phase never falls. It needs only square roots."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from itertools import product
 
 import sympy
 
-from closedform.algebra.rational import cancel
 from closedform.core.steps import Expr, Sheet, expression
-from closedform.structures.qbd import rank_one
-from closedform.structures.qbd.triangular import tail_level
-from closedform.structures.stability import write_positive_rates, write_stability
-from closedform.times.formulas.system import Asked, Row, System
+from closedform.times.formulas.system import Asked, Row
 from numeric.chains.chain import Chain, Tail
 from numeric.chains.classes import Shape
-from numeric.chains.states import State, state_text
-from numeric.errors import NoClosedFormError, UnstableError
-from numeric.solvers.absorption import DONE, NEVER
+from numeric.chains.states import State
+from numeric.errors import UnstableError
+from numeric.solvers.absorption import DONE
 
 Entries = dict[tuple[int, int], Expr]
 Blocks = list[dict[int, Row]]
@@ -77,33 +73,6 @@ def _column(phase: int) -> str:
     return "*" if phase == DONE else str(phase)
 
 
-def _one_landing(asked: Asked, blocks: Blocks, law: Mapping[int, Expr]) -> tuple[Entries, Entries]:
-    """G at s and at 0, where every way down lands by one law. Then G is a column times that law."""
-    (up, local, down), sheet, y = blocks, asked.sheet, sympy.Dummy()
-    phases = list(up)
-    matrix = sympy.Matrix(
-        [
-            [
-                (asked.s + _outflow(blocks, i)) * int(i == j) - local[i].get(j, 0) - y * up[i].get(j, 0)
-                for j in phases
-            ]
-            for i in phases
-        ]
-    )
-    column = matrix.adjugate("berkowitz") * sympy.Matrix([sympy.Add(*down[i].values()) for i in phases])
-    determinant = matrix.det("berkowitz")
-    gap = sympy.expand(
-        sympy.Add(*(law.get(i, 0) * e for i, e in zip(phases, column, strict=True))) - y * determinant
-    )
-    sheet.say("Every way down lands by one law, and the transform {+kappa} from that law solves")
-    root = sheet.root("kappa", lambda x: sympy.collect(gap, y).xreplace({y: x}), 0, 1)
-    entries = [cancel(entry / determinant).xreplace({y: root}) for entry in column]
-    pairs = list(product(enumerate(phases), law.items()))
-    sheet.say("Then")
-    at_s = {(i, j): sheet.let(f"g_{i},{j}", entries[n] * chance) for (n, i), (j, chance) in pairs}
-    return at_s, {(i, j): chance for (_, i), (j, chance) in pairs}
-
-
 def _moments(asked: Asked, blocks: Blocks, first: Entries) -> list[Entries]:
     """G's equation, differentiated at s = 0, is linear in each new order."""
     (up, local, _), sheet, found, solve = blocks, asked.sheet, [first], asked.solve
@@ -140,13 +109,15 @@ def _moments(asked: Asked, blocks: Blocks, first: Entries) -> list[Entries]:
     return found
 
 
-def _descents(asked: Asked, chain: Chain, holds: Callable[[State], bool]) -> list[Entries]:
+def has_rising_phases(chain: Chain) -> bool:
+    return bool(chain.tail and len(chain.tail.phases) <= MAX_PHASES and Shape(chain).rising is not None)
+
+
+def descents(asked: Asked, chain: Chain, holds: Callable[[State], bool]) -> list[Entries]:
     """For the time to fall one level: its transform, and then its moments from the order 0 on."""
-    sheet, tail, shape = asked.sheet, chain.tail, Shape(chain)
+    sheet, tail = asked.sheet, chain.tail
     assert tail
     blocks = _blocks(tail, holds)
-    if len(blocks[0]) > MAX_PHASES:
-        raise NoClosedFormError(f"formulas for a passage take at most {MAX_PHASES} phases; ask for numbers")
     for index in "ijk":
         sheet.dummy(index)
     up, local, down, g = (sheet.symbol(name, commutative=False) for name in ("Lambda", "K", "H", "G"))
@@ -159,68 +130,11 @@ def _descents(asked: Asked, chain: Chain, holds: Callable[[State], bool]) -> lis
         tail.top,
     )
     sheet.state(asked.s * g, down + local * g + up * g**2, "descent")
-    if shape.rising is not None:
-        order = [i for i in shape.rising if i in blocks[0]]
-        sheet.say("The phase never falls, so each entry follows from a quadratic or from those before it:")
-        at_s = _rising(sheet, blocks, order, asked.s, "")
-        sheet.say(
-            "At {} these are the chances {~g^(0)_i,j} of each landing.", sympy.Eq(asked.s, 0, evaluate=False)
-        )
-        first = _rising(sheet, blocks, order, sympy.S.Zero, "^(0)")
-    elif not ends and (law := rank_one.landing(tail_level(tail).down)):
-        write_stability(sheet, shape, asked.budget)
-        at_s, first = _one_landing(asked, blocks, law)
-    else:
-        raise NoClosedFormError(
-            "there is no formula here for this passage: the phase both rises and falls, and the way down "
-            "does not land by one law; ask for numbers"
-        )
+    order = [i for i in Shape(chain).rising or () if i in blocks[0]]
+    sheet.say("The phase never falls, so each entry follows from a quadratic or from those before it:")
+    at_s = _rising(sheet, blocks, order, asked.s, "")
+    sheet.say(
+        "At {} these are the chances {~g^(0)_i,j} of each landing.", sympy.Eq(asked.s, 0, evaluate=False)
+    )
+    first = _rising(sheet, blocks, order, sympy.S.Zero, "^(0)")
     return [at_s, *_moments(asked, blocks, first)]
-
-
-def stopped(asked: Asked, chain: Chain, start: State, holds: Callable[[State], bool]) -> System:
-    """`chain` has no moves out of the target."""
-    sheet, tail = asked.sheet, chain.tail
-    sheet.section("The chain until the target")
-    write_positive_rates(sheet, chain)
-    moves = {
-        state: {t: expression(r) for t, r in row.items()}
-        for state, row in chain.moves.items()
-        if not holds(state)
-    }
-    ways: dict[State, dict[State, list[Expr]]] = {}
-    if tail and any(not holds(target) and target not in moves for row in moves.values() for target in row):
-        descents = _descents(asked, chain, holds)
-        for i, j in (place for place in descents[0] if place[0] != DONE):
-            landing = _TARGET if j == DONE else tail.phases[j]
-            ways.setdefault(tail.levels.shifted(tail.phases[i], 1), {})[landing] = [g[i, j] for g in descents]
-    links = {**moves, **ways}
-
-    def is_end(state: State) -> bool:
-        return state is _TARGET or holds(state)
-
-    live: set[State] = set()
-    while more := {
-        x for x, row in links.items() if x not in live and any(y in live or is_end(y) for y in row)
-    }:
-        live |= more
-    states = [start] if start in live else []
-    for state in states:
-        states += [target for target in links[state] if target in live and target not in states]
-
-    def place(state: State) -> int:
-        return DONE if is_end(state) else states.index(state) if state in live else NEVER
-
-    system = System(list(map(state_text, states)), [{} for _ in states], {place(start): sympy.S.One})
-    for n, state in enumerate(states):
-        for target, rate in moves.get(state, {}).items():
-            system.rows[n][place(target)] = system.rows[n].get(place(target), 0) + rate
-        for target, parts in ways.get(state, {}).items():
-            own = system.excursions.setdefault(n, {})
-            before = own.get(place(target), [0] * len(parts))
-            own[place(target)] = [a + b for a, b in zip(before, parts, strict=True)]
-    sheet.say("The time is that until a finite chain reaches its end.")
-    return system
-
-
-_TARGET = object()

@@ -1,7 +1,7 @@
 """The time until a chain with symbolic rates is absorbed: first-step equations, solved in named steps."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from graphlib import TopologicalSorter
@@ -122,10 +122,13 @@ class Solver:
         sources: Sequence[Expr],
         ends: Row,
         let: Callable[[int, Expr], Expr],
+        last: Container[int] = (),
     ) -> Row:
+        """Rows with negative rates come `last`, so that the other pivots are positive."""
         values = dict(ends)
         with self.budget.stage(f"solving for {len(rows)} states", len(rows)) as done:
             for states in _components(rows):
+                states.sort(key=last.__contains__)
                 inner, exits, gains, totals = {}, {}, {}, {}
                 for x in states:
                     inner[x] = {y: rate for y, rate in rows[x].items() if y in states and y != x}
@@ -186,8 +189,8 @@ def _write_equations(asked: Asked, system: System) -> None:
     sheet.state(own * SumOver(rate, y), k * lower + SumOver(rate * other, y), "moment_recursion")
     if system.excursions:
         sheet.say(
-            "For a state above the top level, the transform is that of the way down times the one from where "
-            "it lands. Leibniz's rule gives its moments."
+            "For a state that is left after a time of known transform, that is multiplied by the transform from "
+            "where it lands. Leibniz's rule gives its moments."
         )
     if system.rows:
         _write_moves(sheet, system)
@@ -220,7 +223,7 @@ def _moments(asked: Asked, system: System, solve: Solver, certain: bool) -> list
         with sheet.listing(past=FEW // 2):
             sheet.say(f"For the order {k}, {{#moment_recursion}} gives")
             sources = [source(x, k) for x in range(size)]
-            found.append(solve(rows, [0] * size, sources, ends, partial(named, k)))
+            found.append(solve(rows, [0] * size, sources, ends, partial(named, k), system.excursions))
     return [sympy.Add(*(chance * own[x] for x, chance in system.start.items())) for own in found]
 
 
@@ -271,12 +274,16 @@ def _write_tail(asked: Asked, system: System, transform: Expr, never: Expr) -> N
     )
 
 
+def too_many(size: object) -> LimitError:
+    return LimitError(
+        f"formulas take at most {MAX_STATES} states, and this time passes through {size}; ask for numbers"
+    )
+
+
 def write_law(asked: Asked, system: System) -> None:
     sheet, size, solve = asked.sheet, len(system.rows), asked.solve
     if size > MAX_STATES:
-        raise LimitError(
-            f"formulas take at most {MAX_STATES} states, and this time passes through {size}; ask for numbers"
-        )
+        raise too_many(size)
     _write_equations(asked, system)
     solve.announce([dict.fromkeys(system.targets(x)) for x in range(size)])
     certain = all(NEVER not in targets for targets in (system.start, *map(system.targets, range(size))))
@@ -286,7 +293,7 @@ def write_law(asked: Asked, system: System) -> None:
     with sheet.listing(past=FEW // 2):
         sheet.say("Solving {#first_move} gives")
         rows, ends = [ways.get(x, row) for x, row in enumerate(system.rows)], {DONE: 1, NEVER: 0}
-        values = solve(rows, leaks, [0] * size, ends, lambda x, e: sheet.let(f"phi_{x + 1}", e))
+        values = solve(rows, leaks, [0] * size, ends, lambda x, e: sheet.let(f"phi_{x + 1}", e), ways)
     sheet.section("The law")
     if certain:
         write_moments(sheet, moments[1:])
