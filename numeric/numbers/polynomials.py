@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 Coefficients = Sequence[Any]
@@ -86,3 +87,26 @@ def lifted(
         own.append([*change, *[zero] * (len(factor) - len(change))])
         other.append(divided(less(rest, own[k], other[0]), factor, name)[0])
     return own, other
+
+
+def shortest_recurrence(
+    terms: Coefficients, is_zero: Callable[[list[Any]], bool], name: Naming = lambda x: x
+) -> tuple[list[Any], list[Any]]:
+    """By Berlekamp and Massey: the least monic c with Σ c_k·terms[n + k] = 0, and what it divided by.
+
+    `is_zero` judges a sum, from its terms.
+    """
+    one = 0 * terms[0] + 1
+    found, before, divisors, degree, shift = [one], [one], [one], 0, 0
+    for n in range(len(terms)):
+        shift += 1
+        if is_zero(parts := [c * terms[n - k] for k, c in enumerate(found) if k <= degree]):
+            continue
+        share = name((miss := name(total(parts, 0))) / divisors[-1])
+        pairs = zip_longest(found, [0] * shift + before, fillvalue=0)
+        better = [name(a - share * b) for a, b in pairs]
+        if 2 * degree <= n:
+            before, degree, shift = found, n + 1 - degree, 0
+            divisors.append(miss)
+        found = better
+    return (found + [0 * one] * degree)[degree::-1], divisors[1:]

@@ -1,8 +1,7 @@
 """What the derivation by generating functions says of its kernel, its roots and its moments."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import combinations, count
 from typing import Any
@@ -16,7 +15,7 @@ from closedform.core.prose import New, Prose, Words, series
 from closedform.core.steps import Expr, Sheet, expression
 from closedform.structures.description import FEW, MOVES_PER_ROW
 from closedform.structures.generating.kernel import Kernel
-from closedform.structures.generating.roots import Factor, Named, written
+from closedform.structures.generating.roots import Factor, Named
 from numeric.chains.repeating import Repeating
 from numeric.chains.states import state_text
 
@@ -34,7 +33,10 @@ def moment_name(kernel: Kernel, order: Any, phase: Any) -> str:
 
 
 def _by_powers(e: Expr, z: Expr) -> Expr:
-    line = sympy.Poly(e, z).all_coeffs()[::-1] if e != 0 else []
+    return _in_order(sympy.Poly(e, z).all_coeffs()[::-1] if e != 0 else [], z)
+
+
+def _in_order(line: Sequence[Expr], z: Expr) -> Expr:
     terms = [sympy.factor_terms(c) * z**n for n, c in enumerate(line) if c != 0]
     return SumInOrder(*(terms[::-1] if terms and terms[0].could_extract_minus_sign() else terms))
 
@@ -71,9 +73,7 @@ def kernel_entry(sheet: Sheet, kernel: Kernel) -> Expr:
     return sympy.Function(sheet.symbol("K_i,j" if kernel.size > 1 else "K").name)(kernel.z)
 
 
-@contextmanager
-def write_entries(sheet: Sheet, kernel: Kernel) -> Iterator[None]:
-    """What is written within this is listed with them."""
+def write_entries(sheet: Sheet, kernel: Kernel, sources: Sequence[Expr] = ()) -> None:
     z, several = kernel.z, kernel.size > 1
     entries = kernel.matrix.applyfunc(lambda e: _by_powers(e, z))
     if several:
@@ -98,7 +98,8 @@ def write_entries(sheet: Sheet, kernel: Kernel) -> Iterator[None]:
             for (a, b), e in sorted(entries.todok().items()):
                 name = sheet.symbol(f"K_{a},{b}" if several else "K").name
                 sheet.state(sympy.Function(name)(z), e, f"kernel_{a},{b}")
-        yield
+        for phase, source in enumerate(sources):
+            sheet.state(of_phase(sheet, kernel, "b", phase), source, f"source_{phase}")
 
 
 def write_kernel(sheet: Sheet, kernel: Kernel, symbols: Mapping[Any, Expr]) -> None:
@@ -142,15 +143,13 @@ def write_kernel(sheet: Sheet, kernel: Kernel, symbols: Mapping[Any, Expr]) -> N
         New(source),
         "the flow from the lower states, less that which steps down to them, which their own balance gives",
     )
-    with write_entries(sheet, kernel):
-        for phase, form in enumerate(kernel.sources):
-            terms = (sympy.factor_terms(rate) * symbols[unknown] for unknown, rate in form.items())
-            sheet.state(of_phase(sheet, kernel, "b", phase), sympy.Add(*terms), f"source_{phase}")
+    terms = ([sympy.factor_terms(rate) * symbols[u] for u, rate in form.items()] for form in kernel.sources)
+    write_entries(sheet, kernel, [sympy.Add(*own) for own in terms])
 
 
 def write_factors(sheet: Sheet, kernel: Kernel, factors: Sequence[Factor], named: bool) -> None:
     lines = [[kernel.ring.factored(c) for c in kernel.line(factor.polynomial)] for factor in factors]
-    parts = [_by_powers(written(line, kernel.z), kernel.z) for line in lines]
+    parts = [_in_order(line, kernel.z) for line in lines]
     subject = "The kernel's inverse has a common denominator, which" if kernel.size > 1 else "The kernel"
     sheet.say(
         f"{subject} is a constant times the factors {{+D_k}} below. No root crosses the unit circle while "
@@ -211,7 +210,7 @@ def write_roots(sheet: Sheet, groups: Sequence[Named], mark: str = "") -> list[l
             marks,
         )
         sheet.state(
-            _by_powers(written(group.line, x), x),
+            _in_order(group.line, x),
             0,
             f"roots{mark}_{place}",
             where=sheet.prose("{}", sympy.Lt(sympy.Abs(x), 1)),

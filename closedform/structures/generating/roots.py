@@ -5,7 +5,7 @@ No root crosses the unit circle while the chain is stable, so they are counted a
 
 import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -18,7 +18,7 @@ from closedform.core.nodes import InnerRoots, Root
 from closedform.core.steps import Expr, Sheet, expression
 from closedform.structures.generating.kernel import Kernel
 from closedform.structures.stability import doubtful_rates
-from numeric.chains.repeating import Repeating
+from numeric.chains.rules import Moves
 from numeric.errors import NoClosedFormError
 from numeric.numbers.arithmetic import Number
 from numeric.numbers.balls import working_precision
@@ -58,9 +58,9 @@ class Factor:
         return named, divided(whole, named, name)[0]
 
 
-def stable_points(sheet: Sheet, chain: Repeating) -> list[Point]:
+def stable_points(sheet: Sheet, rows: Iterable[Moves]) -> list[Point]:
     """With positive rates, and of no special kind, so that what vanishes there vanishes everywhere."""
-    margins = [*sheet.requirements, *doubtful_rates(chain.rows)]
+    margins = [*sheet.requirements, *doubtful_rates(rows)]
     symbols, draws, found = list(sheet.arguments.values()), random.Random(0), list[Point]()
     with working_precision(64) as balls:
         for draw in range(DRAWS):
@@ -92,7 +92,7 @@ def variables_at(kernel: Kernel, evaluator: BallEvaluator) -> list[Number]:
     return [evaluator(sympy.S.One if symbol == kernel.z else symbol) for symbol in kernel.ring.symbols]
 
 
-def _inside(kernel: Kernel, line: list[Polynomial], points: list[Point]) -> int:
+def _inside(kernel: Kernel, line: list[Polynomial], points: Sequence[Point]) -> int:
     if all(c.is_constant() for c in line):
         plain = sympy.Poly([int(c.coeffs()[0]) if c else 0 for c in line], kernel.z)
         if (
@@ -111,7 +111,7 @@ def _inside(kernel: Kernel, line: list[Polynomial], points: list[Point]) -> int:
     )
 
 
-def sorted_factors(kernel: Kernel, polynomial: Polynomial, points: list[Point]) -> list[Factor]:
+def sorted_factors(kernel: Kernel, polynomial: Polynomial, points: Sequence[Point]) -> list[Factor]:
     """Those that hold z, the shortest first."""
     lines = [(part, power, kernel.line(part)) for part, power in factorise(polynomial)[1]]
     found = [Factor(p, power, len(c) - 1, _inside(kernel, c, points)) for p, power, c in lines if c[1:]]

@@ -212,7 +212,7 @@ class Writer:
 
 def _solved(sheet: Sheet, kernel: Kernel, moments: int, tick: Callable[[], None]) -> Writer:
     """A factor with roots on both sides of the circle may cancel whole, and then needs no named root."""
-    points = stable_points(sheet, kernel.chain)
+    points = stable_points(sheet, kernel.chain.rows)
     factors = sorted_factors(kernel, kernel.determinant, points)
     solver = Solver(kernel, factors, {}, points[0], moments, tick)
     solved = None if (plan := solver.plan()) is None else solver.closed(plan)

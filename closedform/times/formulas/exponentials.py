@@ -1,33 +1,21 @@
 """The tail of a time whose transform is rational: minus the residues of exp(st)·transform/s at its poles."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
-from itertools import combinations
 from typing import Any
 
 import sympy
 
-from closedform.algebra.domain import Domain
-from closedform.algebra.evaluate import BallEvaluator, needed
+from closedform.algebra.evaluate import needed
 from closedform.algebra.polynomials import Quotient, Ring
 from closedform.algebra.rational import Field, cancel
 from closedform.algebra.signs import factorise
-from closedform.core.nodes import OverRoots
 from closedform.core.steps import Expr, Sheet
-from closedform.core.values import SHOWN_DIGITS
-from closedform.structures.outline import readable
+from closedform.times.formulas.terms import Terms, discriminant
 from numeric.errors import LimitError
-from numeric.numbers.balls import working_precision
 
 MAX_TERMS, MAX_TESTED_TERMS, MAX_OPENED_TERMS = 3000, 1500, 60
-
-
-def tail_symbol(sheet: Sheet, t: Expr) -> str:
-    symbol = sheet.symbol(f"P[T>{t.name}]")
-    sheet.meanings[symbol] = sheet.prose("the tail")
-    return str(symbol.name)
 
 
 def _opened(sheet: Sheet, transform: Expr, s: Expr) -> dict[Expr, Expr]:
@@ -51,8 +39,8 @@ def vanishes(sheet: Sheet, value: Expr) -> bool:
 class _Fractions:
     """The transform over s, as top / (rest · Π (s + pole)^power). Polynomials in s are lists."""
 
-    def __init__(self, sheet: Sheet, transform: Expr, s: Expr) -> None:
-        self.sheet, self.s = sheet, s
+    def __init__(self, sheet: Sheet, transform: Expr, s: Expr, is_zero: Callable[[Expr], bool]) -> None:
+        self.s, self.is_zero = s, is_zero
         self.ring = ring = Ring([transform, s], _opened(sheet, transform, s), MAX_TERMS)
         value, variable = ring(transform), ring.variables[s]
         self.top, self.bottom = value.top, value.bottom * variable
@@ -84,7 +72,7 @@ class _Fractions:
     def _add_pole(self, pole: Quotient, power: int) -> None:
         """Two poles may be equal under different names."""
         for place, (other, more) in enumerate(self.poles):
-            if vanishes(self.sheet, self.written(pole - other)):
+            if self.is_zero(self.written(pole - other)):
                 self.poles[place] = other, power + more
                 return
         self.poles.append((pole, power))
@@ -118,83 +106,29 @@ class _Fractions:
         return -self.polynomial(self.top, x) / (slope * others)
 
 
-def _real_roots(sheet: Sheet, line: Sequence[Expr]) -> list[Expr]:
-    """Minus the roots of a quadratic, if they are proved to be real."""
+def _has_real_roots(sheet: Sheet, line: Sequence[Expr]) -> bool:
+    """Whether that is proved, for a quadratic."""
     if len(line) != 3:
-        return []
-    c, b, a = line
-    square = sympy.expand(b**2 - 4 * a * c)
-    field = Field(
-        [square], sheet.definitions, MAX_TESTED_TERMS, [*sheet.arguments.values(), *sheet.requirements]
-    )
-    proved = (value := field(square)).top and field.sign(value.top) * field.sign(value.bottom) > 0
-    if not (proved or (square.is_number and square > 0)):
-        return []
-    return [2 * c / (b + sympy.sqrt(square)), (b + sympy.sqrt(square)) / (2 * a)]
-
-
-def write_tail(sheet: Sheet, transform: Expr, never: Expr, s: Expr, t: Expr) -> bool:
-    """False, with nothing written, if the terms are too long."""
-    try:
-        fractions = _Fractions(sheet, transform, s)
-        terms = [
-            (fractions.written(pole), fractions.factors(n)) for n, (pole, _) in enumerate(fractions.poles)
-        ]
-        x, sums = sheet.dummy("z"), []
-        for factor in fractions.curved:
-            rates = _real_roots(sheet, list(map(fractions.written, fractions.coefficients(factor))))
-            terms += [(rate, [fractions.at_root(factor, x)]) for rate in rates]
-            sums += [(fractions.polynomial(factor, x), fractions.at_root(factor, x))] * (not rates)
-    except LimitError:
         return False
-    sheet.dummy("k")
-    sheet.say(
-        "The transform is rational in {}. Each pole {} gives the tail an exponential term, whose factors "
-        "{+gamma_k} come from its residue:",
-        s,
-        -sheet.symbol("delta_k"),
-    )
-    sheet.introduce("delta_k", "a rate of decay")
-    domain = Domain(list(sheet.arguments.values()), sheet.definitions, sheet.requirements)
-
-    def let(name: str, value: Expr) -> Expr:
-        short = readable(sheet, value)
-        sheet.terms.append(sheet.let(name, short if short is value else domain.with_positive_factors(short)))
-        return sheet.terms[-1]
-
-    tail, rates, number = never, [], 0
-    for pole, factors in terms:
-        rate = None
-        for power, factor in enumerate(factors):
-            with suppress(LimitError):
-                if vanishes(sheet, factor.xreplace({x: -pole})):
-                    continue
-            rate, number = rate or let(f"delta_{number + 1}", pole), number + 1
-            if factor.has(x):
-                sheet.kept[rate] = sheet.prose("a rate of decay")
-            tail += let(f"gamma_{number}", factor.xreplace({x: -rate})) * t**power * sympy.exp(-rate * t)
-        rates.append(pole)
-    sheet.apart += [a - b for a, b in combinations(rates, 2)]
-    tail += sympy.Add(*(OverRoots(factor * sympy.exp(x * t), x, polynomial) for polynomial, factor in sums))
-    sheet.say("So, where no two poles happen to be equal," if len(rates) > 1 else "So")
-    sheet.result("tail", tail, tail_symbol(sheet, t))
-    if sums and sheet.arguments.keys() <= {n for n, symbol in sheet.arguments.items() if symbol in (s, t)}:
-        sheet.defer("", partial(_list_roots, sums, x))
-    return True
+    facts = [*sheet.arguments.values(), *sheet.requirements]
+    field = Field([square := discriminant(line)], sheet.definitions, MAX_TESTED_TERMS, facts)
+    proved = (value := field(square)).top and field.sign(value.top) * field.sign(value.bottom) > 0
+    return bool(proved or (square.is_number and square > 0))
 
 
-def _list_roots(sums: Sequence[tuple[Expr, Expr]], x: Expr, sheet: Sheet) -> None:
-    with working_precision(1024) as balls:
-        value = BallEvaluator(sheet.definitions, {}, balls)
-        rows = [
-            [part.str(SHOWN_DIGITS, radius=False).replace("j", "i") for part in map(_real_if_so, pair)]
-            for polynomial, factor in sums
-            for pair in value.at_roots(factor, x, polynomial)
-        ]
-    with sheet.headline():
-        sheet.say("In the sum over roots, each root {} has this factor before its exponential.", x)
-        sheet.table(["Root", "Factor"], rows)
+def partial_fractions(sheet: Sheet, transform: Expr, s: Expr, is_zero: Callable[[Expr], bool]) -> Terms:
+    """A LimitError if the terms are too long."""
+    fractions, terms = _Fractions(sheet, transform, s, is_zero), Terms(sheet.dummy("z"))
+    for n, (pole, _) in enumerate(fractions.poles):
+        terms.rates.append((fractions.written(pole), dict(enumerate(fractions.factors(n)))))
+    for factor in fractions.curved:
+        line = list(map(fractions.written, fractions.coefficients(factor)))
+        terms.add_roots(line, fractions.at_root(factor, terms.x), _has_real_roots(sheet, line))
 
+    def counts(factor: Expr, rate: Expr) -> bool:
+        with suppress(LimitError):
+            return not is_zero(factor.xreplace({terms.x: -rate}))
+        return True
 
-def _real_if_so(number: Any) -> Any:
-    return number.real if number.imag.contains(0) else number
+    terms.rates = [(rate, {k: f for k, f in own.items() if counts(f, rate)}) for rate, own in terms.rates]
+    return terms

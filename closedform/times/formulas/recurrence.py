@@ -1,7 +1,7 @@
 """Far up in repeating levels, the transform of the time that is left obeys one recurrence in the level.
 
-It is bounded, so it is a constant plus powers of the kernel's roots in the unit disc. The polynomial with just
-those roots is needed at s for the transform, and as a power series in s for the moments.
+It is bounded, so it is a constant plus powers of the kernel's roots in the unit disc. The polynomial with
+just those roots is needed at s for the transform, and as a power series in s for the moments.
 """
 
 import math
@@ -15,6 +15,8 @@ import sympy
 
 from closedform.algebra.rational import cancel
 from closedform.algebra.signs import Polynomial, coefficients
+from closedform.core.layout import SumInOrder
+from closedform.core.matrices import ACROSS
 from closedform.core.prose import New
 from closedform.core.steps import Expr, expression
 from closedform.structures.description import FEW
@@ -26,11 +28,12 @@ from closedform.times.formulas.system import Asked
 from numeric.chains.chain import Chain
 from numeric.chains.classes import Shape
 from numeric.chains.repeating import Repeating
+from numeric.chains.rules import Moves
 from numeric.errors import LimitError, UnstableError
 from numeric.numbers.polynomials import lifted, product, series, with_roots
 
 LEFT: Hashable = "left"
-SHORT, SIMPLIFIED_TERMS = 3, 12
+SHORT, SIMPLIFIED_TERMS, FEW_TERMS = 3, 12, 4
 ONE, ZERO = sympy.S.One, sympy.S.Zero
 Line = Sequence[Expr]
 
@@ -51,7 +54,7 @@ class _Inner:
 
     def __init__(self, asked: Asked, kernel: Kernel, s: Expr, chain: Repeating) -> None:
         self.sheet, self.kernel, self.order = asked.sheet, kernel, asked.order
-        self.points = [{s: sympy.Rational(3, 7), **point} for point in stable_points(self.sheet, chain)]
+        self.points = [{s: sympy.Rational(3, 7), **point} for point in stable_points(self.sheet, chain.rows)]
         self.factors = sorted_factors(kernel, kernel.determinant, self.points)
         self.s, self._named, self._numbers = kernel.ring.variables[s], dict[Expr, Expr](), count(1)
 
@@ -120,79 +123,73 @@ class _Inner:
 
 def _write_kernel(asked: Asked, kernel: Kernel) -> None:
     sheet, several = asked.sheet, kernel.size > 1
-    n = sheet.dummy("n", integer=True)
     for letter in "ij" * several:
         sheet.dummy(letter, integer=True)
     sheet.say(
         "On those levels, try {} as the transform of the time that is left on level {}"
-        + ", times a factor for each phase. It fits where the determinant of the kernel {} is zero. "
-        * several
-        + ". It fits where the kernel {} is zero. " * (not several)
-        + "Here {} counts as one more rate out.",
-        kernel.z**n,
+        + (
+            ", times a factor for each phase. It fits where the determinant of"
+            if several
+            else ". It fits where"
+        )
+        + " the kernel {} is zero. Here {} counts as one more rate out.",
+        kernel.z ** (n := sheet.dummy("n", integer=True)),
         n,
         New(prose.kernel_entry(sheet, kernel)),
         asked.s,
     )
-    with prose.write_entries(sheet, kernel):
-        pass
+    prose.write_entries(sheet, kernel)
+
+
+def _write_rule(asked: Asked, z: Expr, degree: int, leaves: bool) -> None:
+    sheet, k = asked.sheet, asked.sheet.dummy("k")
+    powers = [sheet.symbol(f"omega_{n}") * z ** (degree - n) for n in range(1, degree + 1)]
+    terms = [-term for term in powers] if degree <= FEW_TERMS else [-powers[0], ACROSS, -powers[-1]]
+    sheet.say(
+        "A transform is bounded, so only roots in the disc occur in it"
+        + ", and the root 1 for the constant that leaving these levels brings" * leaves
+        + ". Let {} be the polynomial with just those roots. Then far up, in each phase, the transform on a "
+        "level is the sum of {+omega_k} times that {} levels lower. So {$omega_k} acts as the transform of a "
+        "fall by {$k} levels, though it may be negative. Its moments {~omega^(j)_k} come from the power "
+        "series of that polynomial in {}, by Hensel's lemma.",
+        SumInOrder(z**degree, *terms),
+        k,
+        asked.s,
+    )
 
 
 def recurrence(asked: Asked, chain: Repeating, timed: Sequence[bool]) -> Recurrence:
     """`chain.resets` hold all that leaves the repeating levels for good. Only `timed` phases take time."""
-    sheet = asked.sheet
+    sheet, leaves = asked.sheet, any(chain.resets)
     require_derivable(chain)
-    write_stability(sheet, Shape(Chain({}, chain.drift)), asked.budget, resets=any(chain.resets))
+    write_stability(sheet, Shape(Chain({}, chain.drift)), asked.budget, resets=leaves)
     s = asked.s if asked.s.is_Symbol else sheet.let("s", asked.s)
-    leaving = [{LEFT: sum(row.values()) + s * int(own)} for row, own in zip(chain.resets, timed, strict=True)]
-    kernel = Kernel(replace(chain, moves={LEFT: {}}, resets=leaving), sheet.dummy("z"), asked.budget)
+    out = [{LEFT: sum(row.values()) + s * int(own)} for row, own in zip(chain.resets, timed, strict=True)]
+    kernel = Kernel(replace(chain, moves={LEFT: {}}, resets=out), sheet.dummy("z"), asked.budget)
     inner = _Inner(asked, kernel, s, chain)
     _write_kernel(asked, kernel)
     prose.write_factors(sheet, kernel, inner.factors, named=True)
-    sheet.vital += dict.fromkeys(expression(r) for row in (*chain.steps, *chain.resets) for r in row.values())
+    rows: Sequence[Moves] = [*chain.steps, *chain.resets]
+    sheet.vital += dict.fromkeys(expression(rate) for row in rows for rate in row.values())
     roots = inner.roots(inner.factors * (asked.s != 0), "")
     if asked.s.is_Symbol and any(len(own) > 2 for own in roots.values()):
-        sheet.conditions.append(s)  # At 0 one of them is on the circle, and could not be told from the rest.
+        sheet.conditions.append(s)  # At 0 a root is on the circle, and could not be told from the rest.
     parts = [part for factor in inner.factors for part in inner.at_zero(factor)]
     if any(part.is_mixed for part in parts):
         sheet.say(
-            "The moments need the roots at {}, where the factors may split.", sympy.Eq(s, 0, evaluate=False)
+            "The moments need the roots at {}, where a factor may split.", sympy.Eq(s, 0, evaluate=False)
         )
-    at_zero = inner.roots(parts, "^(0)")
-    sheet.dummy("k")
-    sheet.say(
-        "A transform is bounded, so only roots in the disc occur in it. Let their polynomial be {}"
-        + ", with the root 1 added for the constant that leaving these levels brings" * any(chain.resets)
-        + ". Then far up, in each phase, the transform on a level is the sum of {+omega_k} times that {$k} "
-        "levels lower. So {$omega_k} acts as the transform of a fall by {$k} levels, though it may be negative. "
-        "Its moments {~omega^(j)_k} come from the power series in {} of the factors, by Hensel's lemma.",
-        _polynomial(asked, kernel),
-        asked.s,
-    )
+    at_zero, degree = inner.roots(parts, "^(0)"), sum(f.inside * f.power for f in inner.factors) + leaves
+    _write_rule(asked, kernel.z, degree, leaves)
+
+    def let(mark: str, scale: int, line: Line) -> list[Expr]:
+        values = [scale * c for c in reversed(product(line, [-ONE, ONE]) if leaves else line)][1:]
+        return [x if x.is_Number else sheet.let(f"omega{mark}_{k}", x) for k, x in enumerate(values, 1)]
+
     with sheet.listing(past=FEW), asked.budget.stage("factoring the kernel", 2) as done:
         sheet.say("With parts numbered as {+chi_k}, they are")
         orders = inner.series(at_zero)
         done(1)
-        lines = [orders[0] if asked.s == 0 else inner.at_s(roots), *orders]
-        if any(chain.resets):
-            lines = [product(line, [-ONE, ONE]) for line in lines]
-        scales = [("", -1), *((f"^({n})", -((-1) ** n) * math.factorial(n)) for n in range(len(orders)))]
-
-        def let(name: str, value: Expr) -> Expr:
-            return value if value.is_Number else sheet.let(name, value)
-
-        chances = [
-            [
-                let(f"omega{up}_{k}", scale * line[-1 - k])
-                for (up, scale), line in zip(scales, lines, strict=True)
-            ]
-            for k in range(1, len(lines[0]))
-        ]
-    return Recurrence(max(len(chances) - min(kernel.depths), 0) + 1, chances)
-
-
-def _polynomial(asked: Asked, kernel: Kernel) -> Expr:
-    k, degree = asked.sheet.dummy("k"), asked.sheet.dummy("d")
-    return kernel.z**degree - sympy.Sum(
-        asked.sheet.symbol("omega_k") * kernel.z ** (degree - k), (k, 1, degree)
-    )
+        columns = [let("", -1, orders[0] if asked.s == 0 else inner.at_s(roots))]
+        columns += [let(f"^({n})", -((-1) ** n) * math.factorial(n), line) for n, line in enumerate(orders)]
+    return Recurrence(max(degree - min(kernel.depths), 0) + 1, list(map(list, zip(*columns, strict=True))))

@@ -11,7 +11,8 @@ import sympy
 from closedform.algebra.polynomials import Budget
 from closedform.core.steps import Expr, Sheet
 from closedform.structures.outline import readable
-from closedform.times.formulas.exponentials import tail_symbol, vanishes
+from closedform.times.formulas.exponentials import vanishes
+from closedform.times.formulas.terms import tail_symbol
 from numeric.errors import LimitError
 from numeric.solvers.absorption import DONE
 

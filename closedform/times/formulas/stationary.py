@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
+from typing import cast
 
 import sympy
 
@@ -17,6 +18,12 @@ from numeric.chains.repeating import Repeating
 from numeric.chains.states import state_text
 from numeric.chains.tagged import Hidden, Job, Sources, Weights, Written
 from numeric.errors import LimitError, NoClosedFormError
+
+GEOMETRIC = "the weights are geometric, so the distance is forgotten"
+BY_RECURRENCE = (
+    "the weights obey the recurrence that the common denominator of the generating functions gives. Its "
+    "coefficients act as chances, though some may be negative. So the distance is forgotten"
+)
 
 
 def _name(job: object) -> str:
@@ -34,21 +41,17 @@ def _weights(asked: Asked, chain: Shape | Repeating, let: Let) -> tuple[Weights,
                 f"formulas take at most {MAX_STATES} states, and this chain has {size}; ask for numbers"
             )
         if not (chain := in_rising_order(chain)).chain.tail or has_explicit_rate_matrix(chain):
-            return by_rate_matrix(
-                asked, chain, let
-            ), "the weights are geometric, so the distance is forgotten"
+            return by_rate_matrix(asked, chain, let), GEOMETRIC
         chain.recurrent  # noqa: B018  Several closed classes are refused.
         chain = Repeating.of(chain.chain)
-    return by_generating_functions(asked, chain, let), (
-        "the weights obey the recurrence that the common denominator of the generating functions gives. Its "
-        "coefficients act as chances, though some may be negative. So the distance is forgotten"
-    )
+    return by_generating_functions(asked, chain, let), BY_RECURRENCE
 
 
 def _identities(hidden: Hidden) -> dict[Expr, Expr]:
     found = {}
     for a, chances in hidden.lower.items():
-        one, *others = [*([hidden.none[a]] if a in hidden.none else []), *chances.values()]
+        parts = [hidden.none[a], *chances.values()] if a in hidden.none else [*chances.values()]
+        one, *others = parts
         if one.is_Symbol:
             found[one] = 1 - sympy.Add(*others)
     return found
@@ -94,5 +97,6 @@ def arriving(asked: Asked, chain: Shape | Repeating, exactly: Callable[..., Writ
         system = lumped(System(list(map(_name, found.jobs)), found.rows, found.start))
         total = let(sympy.Add(*system.start.values()))
         system.start = {x: let(share / total) for x, share in system.start.items()}
-    system.identities = identities
+    system.identities, system.is_signed = identities, far_back is BY_RECURRENCE
+    system.rates = weights.chain.rows if weights.chain else list(cast(Shape, chain).chain.moves.values())
     return system

@@ -136,5 +136,6 @@ def stopped(asked: Asked, chain: Chain | Repeating, view: Stepwise, start: State
             steps = system.excursions.setdefault(n, {})
             before = steps.get(place(target), [0] * len(parts))
             steps[place(target)] = [a + b for a, b in zip(before, parts, strict=True)]
+    system.rates = list(moves.values())
     sheet.say("The time is that until a finite chain reaches its end.")
     return system

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from graphlib import TopologicalSorter
 
 import sympy
@@ -13,14 +13,18 @@ from closedform.core.layout import SumOver
 from closedform.core.prose import New, Words, series
 from closedform.core.steps import Expr, Sheet, expression
 from closedform.structures.description import FEW, MOVES_PER_ROW
+from closedform.structures.generating.roots import stable_points
 from closedform.structures.outline import readable
 from closedform.structures.tidying import tidy
-from closedform.times.formulas.exponentials import write_tail
+from closedform.times.formulas.exponentials import partial_fractions, vanishes
+from closedform.times.formulas.lowest import Lowest, Probe, admit_test, lowest, write_lowest
 from closedform.times.formulas.stages import write_stages
-from numeric.errors import LimitError
+from closedform.times.formulas.terms import write_tail
+from numeric.chains.rules import Moves
+from numeric.errors import LimitError, NoClosedFormError
 from numeric.solvers.absorption import DONE, NEVER
 
-MAX_STATES = 600
+MAX_STATES, SHORT = 600, 4
 Row = dict[int, Expr]
 
 
@@ -50,6 +54,10 @@ class System:
     """For a state with no rates, by next state: the transform of the time to it, and then its moments."""
     identities: dict[Expr, Expr] = field(default_factory=dict)
     """Some named chances, each as 1 less the others, so that a total rate can be seen to be short."""
+    rates: Sequence[Moves] = ()
+    """The model's own, which are positive."""
+    is_signed: bool = False
+    """Whether some chances may be negative. Then poles cancel, for reasons that lie in the kernel's roots."""
 
     def targets(self, state: int) -> list[int]:
         return list(self.excursions.get(state, self.rows[state]))
@@ -95,6 +103,10 @@ def _components(rows: Sequence[Mapping[int, object]]) -> Iterator[list[int]]:
         yield [x for x, label in enumerate(labels) if label == labels[leader]][::-1]
 
 
+def _is_long(value: Expr) -> bool:
+    return len(value.args) > SHORT + 1 or (not value.is_Atom and sympy.count_ops(value) > SHORT)
+
+
 class Solver:
     """Solves (leak_x + Σ_y q_xy)·v_x = source_x + Σ_y q_xy·v_y without subtracting, as GTH does."""
 
@@ -111,7 +123,7 @@ class Solver:
             )
 
     def _short(self, value: Expr) -> Expr:
-        if sympy.count_ops(value := expression(value)) > 4 and value not in self._named:
+        if (value := expression(value)) not in self._named and _is_long(value):
             self._named[value] = self.sheet.let(f"eta_{len(self._named) + 1}", value)
         return self._named.get(value, value)
 
@@ -136,14 +148,15 @@ class Solver:
                     exits[x] = sympy.Add(leaks[x], *outer.values())
                     gains[x] = sympy.Add(sources[x], *(rate * values[y] for y, rate in outer.items()))
                 for place, x in enumerate(states):
-                    done(len(values) - len(ends))
+                    done(len(values) - len(ends) + place)
                     totals[x] = sympy.Add(exits[x], *inner[x].values())
-                    if before := [z for z in states[place + 1 :] if x in inner[z]]:
+                    before = [z for z in states[place + 1 :] if x in inner[z]]
+                    if before or len(states) > 2:
                         inner[x] = {y: self._short(rate) for y, rate in inner[x].items()}
                         exits[x], gains[x] = self._short(exits[x]), self._short(gains[x])
                         totals[x] = self._short(sympy.Add(exits[x], *inner[x].values()))
                     for z in before:
-                        share = inner[z].pop(x) / totals[x]
+                        share = self._short(inner[z].pop(x) / totals[x])
                         exits[z], gains[z] = exits[z] + share * exits[x], gains[z] + share * gains[x]
                         for y in (y for y in inner[x] if y != z):
                             inner[z][y] = inner[z].get(y, 0) + share * inner[x][y]
@@ -189,8 +202,8 @@ def _write_equations(asked: Asked, system: System) -> None:
     sheet.state(own * SumOver(rate, y), k * lower + SumOver(rate * other, y), "moment_recursion")
     if system.excursions:
         sheet.say(
-            "For a state that is left after a time of known transform, that is multiplied by the transform from "
-            "where it lands. Leibniz's rule gives its moments."
+            "A move “after” a known transform contributes that times the transform from where it lands. "
+            "Leibniz's rule gives the moments of the product."
         )
     if system.rows:
         _write_moves(sheet, system)
@@ -220,10 +233,9 @@ def _moments(asked: Asked, system: System, solve: Solver, certain: bool) -> list
         if certain and not k:
             found.append(dict.fromkeys(range(size), sympy.S.One) | ends)
             continue
-        with sheet.listing(past=FEW // 2):
-            sheet.say(f"For the order {k}, {{#moment_recursion}} gives")
-            sources = [source(x, k) for x in range(size)]
-            found.append(solve(rows, [0] * size, sources, ends, partial(named, k), system.excursions))
+        sheet.say(f"For the order {k}, {{#moment_recursion}} gives")
+        sources = [source(x, k) for x in range(size)]
+        found.append(solve(rows, [0] * size, sources, ends, partial(named, k), system.excursions))
     return [sympy.Add(*(chance * own[x] for x, chance in system.start.items())) for own in found]
 
 
@@ -258,17 +270,57 @@ def _decay(asked: Asked) -> Expr:
 
 
 def _write_tail(asked: Asked, system: System, transform: Expr, never: Expr) -> None:
-    if write_tail(sheet := asked.sheet, transform, never, asked.s, asked.t):
-        return
-    classes, written = list(_components(system.rows)), len(sheet.formulas)
-    if never == 0 and len(classes) == len(system.rows):
-        rows = {x: {u: rate for u, rate in system.rows[x].items() if u != x} for (x,) in classes}
+    """By partial fractions, or else state by state, or else from the derivatives at time 0."""
+    sheet, classes = asked.sheet, list(_components(system.rows))
+    rows = [{u: rate for u, rate in row.items() if u != x} for x, row in enumerate(system.rows)]
+    totals = [
+        sympy.expand(sympy.Add(*rows[x].values()).xreplace(system.identities))
+        for x, *more in classes
+        if not more
+    ]
+
+    @cache
+    def reduced() -> tuple[list[Probe], Lowest]:
+        points = stable_points(sheet, system.rates)
+        probes = [Probe(sheet, point) for point in points]
+        return probes, lowest(probes[0], rows, system.start, totals)
+
+    def by_fractions() -> None:
+        if not system.is_signed:
+            terms = partial_fractions(sheet, transform, asked.s, partial(vanishes, sheet))
+            return write_tail(sheet, terms, never, asked.s, asked.t)
+        probes, found = reduced()
+        if found.others <= 1:
+            raise LimitError("the derivatives give shorter terms")
+        terms = partial_fractions(sheet, transform, asked.s, probes[0].vanishes)
+        if terms.degree != found.degree:
+            raise LimitError("some roots of a factor cancel")
+        if not all(factors for _, factors in terms.rates):
+            admit_test(sheet)
+        return write_tail(sheet, terms, never, asked.s, asked.t)
+
+    def by_stages() -> None:
+        if never != 0 or len(classes) < len(rows) or system.is_signed:
+            raise LimitError("a state may be visited twice")
+        write_stages(
+            sheet, {x: rows[x] for (x,) in classes}, system.start, system.identities, asked.t, asked.budget
+        )
+
+    def by_derivatives() -> None:
+        if never != 0:
+            raise LimitError("the time may not end")
+        with asked.budget.stage("reducing the transform", 1) as done:
+            terms = write_lowest(*reduced(), rows, system.start, lambda: done(0))
+        write_tail(sheet, terms, never, asked.s, asked.t)
+
+    for way in (by_fractions, by_stages, by_derivatives):
+        written = len(sheet.formulas)
         try:
-            return write_stages(sheet, rows, system.start, system.identities, asked.t, asked.budget)
-        except LimitError:
+            return way()
+        except (LimitError, NoClosedFormError):
             if len(sheet.formulas) > written:
                 raise
-    sheet.say(
+    return sheet.say(
         "The transform is rational in {}, but the exponential terms of the tail are too long to give.",
         asked.s,
     )
@@ -287,7 +339,8 @@ def write_law(asked: Asked, system: System) -> None:
     _write_equations(asked, system)
     solve.announce([dict.fromkeys(system.targets(x)) for x in range(size)])
     certain = all(NEVER not in targets for targets in (system.start, *map(system.targets, range(size))))
-    moments = _moments(asked, system, solve, certain)
+    with sheet.listing(past=FEW):
+        moments = _moments(asked, system, solve, certain)
     ways = {x: {y: e[0] for y, e in row.items()} for x, row in system.excursions.items()}
     leaks = [1 - sympy.Add(*ways[x].values()) if x in ways else asked.s for x in range(size)]
     with sheet.listing(past=FEW // 2):

@@ -1,0 +1,111 @@
+"""A tail as a sum of exponential terms, and how it is written."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import sympy
+
+from closedform.algebra.domain import Domain
+from closedform.algebra.evaluate import BallEvaluator
+from closedform.core.nodes import OverRoots
+from closedform.core.steps import Expr, Sheet
+from closedform.core.values import SHOWN_DIGITS
+from closedform.structures.outline import readable
+from numeric.numbers.balls import working_precision
+
+Rates = list[tuple[Expr, Mapping[int, Expr]]]
+
+
+@dataclass
+class Terms:
+    """A factor may hold `x`, which stands for the pole: minus its rate of decay."""
+
+    x: Expr
+    rates: Rates = field(default_factory=list)
+    """Each rate of decay, with its factors by the power of t. Where it has none, it cancels."""
+    sums: list[tuple[Expr, Expr]] = field(default_factory=list)
+    """Each is a polynomial in x, and the factor of exp(x·t) at each of its roots."""
+    provided: str = ""
+    """What else the terms need, beside distinct poles."""
+
+    @property
+    def degree(self) -> int:
+        """Of the transform's denominator."""
+        powers = sum(max(factors, default=-1) + 1 for _, factors in self.rates)
+        return powers + sum(int(sympy.degree(polynomial, self.x)) for polynomial, _ in self.sums)
+
+    def add_roots(self, line: Sequence[Expr], factor: Expr, are_real: bool) -> None:
+        """Those of a polynomial. A quadratic is solved if they `are_real`."""
+        if are_real:
+            c, b, a = line
+            root = sympy.sqrt(discriminant(line))
+            self.rates += [(2 * c / (b + root), {0: factor}), ((b + root) / (2 * a), {0: factor})]
+        else:
+            self.sums.append((sympy.Add(*(c * self.x**k for k, c in enumerate(line))), factor))
+
+
+def discriminant(line: Sequence[Expr]) -> Expr:
+    return sympy.expand(line[1] ** 2 - 4 * line[0] * line[2])
+
+
+def tail_symbol(sheet: Sheet, t: Expr) -> str:
+    symbol = sheet.symbol(f"P[T>{t.name}]")
+    sheet.meanings[symbol] = sheet.prose("the tail")
+    return str(symbol.name)
+
+
+def write_tail(sheet: Sheet, terms: Terms, never: Expr, s: Expr, t: Expr) -> None:
+    x, sums = terms.x, terms.sums
+    sheet.dummy("k")
+    if any(factors for _, factors in terms.rates):
+        sheet.say(
+            "The transform is rational in {}. Each pole {} gives the tail an exponential term, whose factors "
+            "{+gamma_k} come from its residue:",
+            s,
+            -sheet.symbol("delta_k"),
+        )
+        sheet.introduce("delta_k", "a rate of decay")
+    else:
+        sheet.say("The transform is rational in {}. Each pole gives the tail an exponential term.", s)
+    domain = Domain(list(sheet.arguments.values()), sheet.definitions, sheet.requirements)
+
+    def let(name: str, value: Expr) -> Expr:
+        short = readable(sheet, value)
+        sheet.terms.append(sheet.let(name, short if short is value else domain.with_positive_factors(short)))
+        return sheet.terms[-1]
+
+    tail, number = never, 0
+    for pole, factors in (pair for pair in terms.rates if pair[1]):
+        rate = let(f"delta_{number + 1}", pole)
+        for power, factor in factors.items():
+            number += 1
+            if factor.has(x):
+                sheet.kept[rate] = sheet.prose("a rate of decay")
+            tail += let(f"gamma_{number}", factor.xreplace({x: -rate})) * t**power * sympy.exp(-rate * t)
+    sheet.apart += [a - b for (a, _), (b, _) in combinations(terms.rates, 2)]
+    tail += sympy.Add(*(OverRoots(factor * sympy.exp(x * t), x, polynomial) for polynomial, factor in sums))
+    several = len(terms.rates) > 1 or sums
+    sheet.say(f"So, where no two poles happen to be equal{terms.provided}," if several else "So")
+    sheet.result("tail", tail, tail_symbol(sheet, t))
+    if sums and sheet.arguments.keys() <= {n for n, symbol in sheet.arguments.items() if symbol in (s, t)}:
+        sheet.defer("", partial(_list_roots, sums, x))
+
+
+def _list_roots(sums: Sequence[tuple[Expr, Expr]], x: Expr, sheet: Sheet) -> None:
+    with working_precision(1024) as balls:
+        value = BallEvaluator(sheet.definitions, {}, balls)
+        rows = [
+            [part.str(SHOWN_DIGITS, radius=False).replace("j", "i") for part in map(_real_if_so, pair)]
+            for polynomial, factor in sums
+            for pair in value.at_roots(factor, x, polynomial)
+        ]
+    with sheet.headline():
+        sheet.say("In the sum over roots, each root {} has this factor before its exponential.", x)
+        sheet.table(["Root", "Factor"], rows)
+
+
+def _real_if_so(number: Any) -> Any:
+    return number.real if number.imag.contains(0) else number
