@@ -7,6 +7,7 @@ import sympy
 from closedform.algebra.evaluate import needed
 from closedform.algebra.flatten import without_short_loops
 from closedform.algebra.transcendental import WITH_ORDERS, orders
+from closedform.core.loops import Output
 from closedform.core.nodes import InnerRoots, Root
 from closedform.core.series import ratio_in
 from closedform.core.steps import Expr
@@ -19,7 +20,7 @@ def obstacle(e: Expr) -> str:
     """Where a parameter stands, if no calculus is done on `e`, and what may help."""
     if e.has(InnerRoots):
         return "the result rests on several roots of a polynomial that has the parameter in it; use sweep"
-    if any(map(ratio_in, e.atoms(sympy.Sum))):
+    if e.has(Output) or any(map(ratio_in, e.atoms(sympy.Sum))):
         return "the parameter stands in an infinite series that has no closed form; use sweep"
     if e.has(sympy.Abs):
         return "the parameter stands in an absolute value, which has a kink"

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from closedform.core.layout import SumInOrder
+from closedform.core.loops import Output
 from closedform.core.nodes import InnerRoots, Root
 from closedform.core.notation import parse
 from closedform.core.prose import Cite, New, Prose, Words, series
@@ -63,8 +64,8 @@ def _conditions(sheet: Sheet) -> Iterator[Step]:
 
 
 def definitions(where: Mapping[Expr, Expr]) -> list[Formula]:
-    """A function of several roots is left out: words define it."""
-    return [_definition(s, e) for s, e in where.items() if not isinstance(e, InnerRoots)]
+    """A function of several roots, or what a recursion gives, is left out: words define it."""
+    return [_definition(s, e) for s, e in where.items() if not isinstance(e, InnerRoots | Output)]
 
 
 def _definition(symbol: Expr, value: Expr) -> Formula:

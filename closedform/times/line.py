@@ -213,10 +213,11 @@ class Line(Time):
     def _means(self, arithmetic: Arithmetic) -> dict[str, Number] | None:
         """None if they cannot be found without a further assumption."""
         if arithmetic.bits not in self._found:
-            self._found[arithmetic.bits] = None
-            with suppress(ModelError, LimitError):
+            try:  # Nothing is kept if this needs balls, or the next answer would only be tested.
                 found = self._flows.measures(arithmetic)
                 self._found[arithmetic.bits] = None if self._flows.case.found else found
+            except (ModelError, LimitError):
+                self._found[arithmetic.bits] = None
         return self._found[arithmetic.bits]
 
     def number(self, arithmetic: Arithmetic, kind: str, argument: Any) -> Number:

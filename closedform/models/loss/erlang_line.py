@@ -31,7 +31,8 @@ class DelayLine(Builtin):
 
         from closedform.core.steps import expression
         from closedform.models.loss.erlang_derivation import MAX_WRITTEN_OUT, derive, rates_of
-        from closedform.times.formulas.system import System, write_law
+        from closedform.times.formulas.absorbed import System
+        from closedform.times.formulas.system import write_law
 
         derive(sheet := asked.sheet, self.method, waiting=True, means=False)
         c, arrival, service = (expression(self.case[n]) for n in ("servers", "arrival_rate", "service_rate"))

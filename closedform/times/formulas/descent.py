@@ -7,7 +7,8 @@ from itertools import product
 import sympy
 
 from closedform.core.steps import Expr, Sheet, expression
-from closedform.times.formulas.system import Asked, Row
+from closedform.times.formulas.absorbed import Row
+from closedform.times.formulas.system import Asked
 from numeric.chains.chain import Chain, Tail
 from numeric.chains.classes import Shape
 from numeric.chains.states import State

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import sympy
@@ -10,9 +11,10 @@ import sympy
 from closedform.algebra.evaluate import needed
 from closedform.algebra.polynomials import Quotient, Ring
 from closedform.algebra.rational import Field, cancel
-from closedform.algebra.signs import factorise
+from closedform.algebra.signs import factorise, pseudo_division
 from closedform.core.steps import Expr, Sheet
-from closedform.times.formulas.terms import Terms, discriminant
+from closedform.times.formulas.terms import Terms, discriminant, write_terms
+from closedform.times.formulas.terms import tail_symbol as tail_symbol
 from numeric.errors import LimitError
 
 MAX_TERMS, MAX_TESTED_TERMS, MAX_OPENED_TERMS = 3000, 1500, 60
@@ -100,10 +102,21 @@ class _Fractions:
         return sympy.Add(*(self.written(c) * x**k for k, c in enumerate(self.coefficients(polynomial))))
 
     def at_root(self, factor: Any, x: Expr) -> Expr:
-        """The factor of exp(x·t), for a root x of a factor of higher degree."""
-        slope = self.polynomial(factor, self.s).diff(self.s).xreplace({self.s: x})
-        others = self.ring.factored(self.bottom / factor).xreplace({self.s: x})
-        return -self.polynomial(self.top, x) / (slope * others)
+        """The factor of exp(x·t), for a root x of a curved factor, reduced if that is shorter."""
+        ring, variable = self.ring, self.ring.variables[self.s]
+        slope = sum(k * c.top * variable ** (k - 1) for k, c in enumerate(self.coefficients(factor)) if k)
+        parts = -self.top, slope * (self.bottom / factor)
+        found = [ring.quotient(*parts)]
+        with suppress(LimitError):
+            (c, _, top), (d, _, bottom) = (pseudo_division(p, factor, variable, MAX_TERMS) for p in parts)
+            found.append(ring.quotient(top * d, bottom * c))
+        return min(
+            (self._by_powers(q.top, x) / self._by_powers(q.bottom, x) for q in found), key=sympy.count_ops
+        )
+
+    def _by_powers(self, polynomial: Any, x: Expr) -> Expr:
+        content, factors = factorise(polynomial)
+        return sympy.Mul(int(content), *(self.polynomial(part, x) ** power for part, power in factors))
 
 
 def _has_real_roots(sheet: Sheet, line: Sequence[Expr]) -> bool:
@@ -122,7 +135,8 @@ def partial_fractions(sheet: Sheet, transform: Expr, s: Expr, is_zero: Callable[
     for n, (pole, _) in enumerate(fractions.poles):
         terms.rates.append((fractions.written(pole), dict(enumerate(fractions.factors(n)))))
     for factor in fractions.curved:
-        line = list(map(fractions.written, fractions.coefficients(factor)))
+        whole = fractions.coefficients(factor)
+        line = [fractions.written(c / whole[-1] if len(whole) == 3 else c) for c in whole]
         terms.add_roots(line, fractions.at_root(factor, terms.x), _has_real_roots(sheet, line))
 
     def counts(factor: Expr, rate: Expr) -> bool:
@@ -132,3 +146,13 @@ def partial_fractions(sheet: Sheet, transform: Expr, s: Expr, is_zero: Callable[
 
     terms.rates = [(rate, {k: f for k, f in own.items() if counts(f, rate)}) for rate, own in terms.rates]
     return terms
+
+
+def write_tail(sheet: Sheet, transform: Expr, never: Expr, s: Expr, t: Expr) -> bool:
+    """False, with nothing written, if the terms are too long."""
+    try:
+        terms = partial_fractions(sheet, transform, s, partial(vanishes, sheet))
+    except LimitError:
+        return False
+    write_terms(sheet, terms, never, s, t)
+    return True

@@ -1,12 +1,12 @@
 """A tail from its derivatives at time 0. They obey a recurrence whose roots are the transform's poles.
 
-Which poles cancel is seen in balls, at rates of no special kind. That is a test and no proof, and the sheet
-says so.
+Which poles cancel is seen in balls, at rates of no special kind. That is a test, so a proof is tried too.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import count, islice, pairwise
@@ -18,6 +18,7 @@ from closedform.algebra.evaluate import BallEvaluator
 from closedform.core.steps import Expr, Sheet, expression
 from closedform.structures.description import FEW
 from closedform.structures.generating.roots import Point, written
+from closedform.times.formulas.exponentials import vanishes
 from closedform.times.formulas.terms import Rates, Terms, discriminant
 from numeric.errors import LimitError
 from numeric.numbers.balls import working_precision
@@ -49,10 +50,13 @@ class Probe:
         return self.cancels([value, 1, -1])
 
 
-def admit_test(sheet: Sheet) -> None:
+def require_zero(sheet: Sheet, values: Sequence[Expr]) -> None:
+    """They have passed a test. If they cannot be proved too, the sheet says so."""
+    with suppress(LimitError):
+        if all(vanishes(sheet, value) for value in values):
+            return
     sheet.notes.append(
-        f"That the tail has no further terms was tested to {SURE_DIGITS} digits at one choice of rates, and "
-        "not proved."
+        f"That the tail has no further terms was tested to {SURE_DIGITS} digits, and not proved."
     )
 
 
@@ -131,8 +135,11 @@ def _residues(top: Sequence[Expr], line: Sequence[Expr], poles: Counter[Expr], n
 
 def write_lowest(
     probes: Sequence[Probe], found: Lowest, rows: Rows, start: Mapping[int, Expr], tick: Callable[[], None]
-) -> Terms:
-    """`found` is that of the first probe. A quadratic is solved if its roots are real at all of them."""
+) -> tuple[Terms, Expr]:
+    """The tail's terms, and its Laplace transform in their variable.
+
+    `found` is that of the first probe. A quadratic is solved if its roots are real at all of them.
+    """
     sheet, numbers, named = probes[0].sheet, count(1), dict[Expr, Expr]()
 
     def name(value: Expr) -> Expr:
@@ -163,12 +170,9 @@ def write_lowest(
         bottom = reduce(partial(product, name=name), ([pole, 1] for pole in poles.elements()), line)
         top = [name(sympy.Add(*map(sympy.Mul, bottom[k + 1 :], slopes))) for k in range(found.degree)]
         terms.rates = _residues(top, line, poles, name)
+    x, known = terms.x, sympy.Mul(*(terms.x + pole for pole in poles.elements()))
     if line[1:]:
-        x = terms.x
-        below = sympy.Mul(written(line, x).diff(x), *(x + pole for pole in poles.elements()))
         are_real = len(line) == 3 and all(probe(discriminant(line)) > 0 for probe in probes)
-        terms.add_roots(line, written(top, x) / below, are_real)
+        terms.add_roots(line, written(top, x) / (written(line, x).diff(x) * known), are_real)
         terms.provided = ", all are real," * (are_real and len(probes) > 1) + terms.provided
-    if found.degree < len(rows):
-        admit_test(sheet)
-    return terms
+    return terms, written(top, x) / (written(line, x) * known)

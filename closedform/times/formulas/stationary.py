@@ -11,7 +11,8 @@ from closedform.core.steps import Expr, expression
 from closedform.structures.description import FEW
 from closedform.structures.outline import MAX_STATES, in_rising_order
 from closedform.structures.qbd.derivation import has_explicit_rate_matrix
-from closedform.times.formulas.system import Asked, System, lumped
+from closedform.times.formulas.absorbed import System, lumped
+from closedform.times.formulas.system import Asked
 from closedform.times.formulas.weights import Let, by_generating_functions, by_rate_matrix
 from numeric.chains.classes import Shape
 from numeric.chains.repeating import Repeating

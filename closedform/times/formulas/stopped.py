@@ -8,9 +8,10 @@ import sympy
 from closedform.core.steps import Expr, expression
 from closedform.structures.generating.prose import write_steps
 from closedform.structures.stability import write_positive_rates
+from closedform.times.formulas.absorbed import System
 from closedform.times.formulas.descent import descents, has_rising_phases
 from closedform.times.formulas.recurrence import LEFT, recurrence
-from closedform.times.formulas.system import MAX_STATES, Asked, System, too_many
+from closedform.times.formulas.system import MAX_STATES, Asked, too_many
 from numeric.chains.chain import Chain
 from numeric.chains.instants import Stepwise
 from numeric.chains.repeating import Repeating, Steps

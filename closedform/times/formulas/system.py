@@ -1,10 +1,9 @@
 """The time until a chain with symbolic rates is absorbed: first-step equations, solved in named steps."""
 
 import math
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
-from graphlib import TopologicalSorter
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import sympy
 
@@ -13,19 +12,14 @@ from closedform.core.layout import SumOver
 from closedform.core.prose import New, Words, series
 from closedform.core.steps import Expr, Sheet, expression
 from closedform.structures.description import FEW, MOVES_PER_ROW
-from closedform.structures.generating.roots import stable_points
 from closedform.structures.outline import readable
 from closedform.structures.tidying import tidy
-from closedform.times.formulas.exponentials import partial_fractions, vanishes
-from closedform.times.formulas.lowest import Lowest, Probe, admit_test, lowest, write_lowest
-from closedform.times.formulas.stages import write_stages
-from closedform.times.formulas.terms import write_tail
-from numeric.chains.rules import Moves
-from numeric.errors import LimitError, NoClosedFormError
+from closedform.times.formulas.absorbed import Row, System, classes_of
+from closedform.times.formulas.tails import Tail
+from numeric.errors import LimitError
 from numeric.solvers.absorption import DONE, NEVER
 
 MAX_STATES, SHORT = 600, 4
-Row = dict[int, Expr]
 
 
 @dataclass(frozen=True)
@@ -43,66 +37,6 @@ class Asked:
         return Solver(self.sheet, self.budget)
 
 
-@dataclass
-class System:
-    """`rows` hold rates, to states and to the sinks DONE and NEVER. `start` holds chances."""
-
-    names: list[str]
-    rows: list[Row]
-    start: Row
-    excursions: dict[int, dict[int, Sequence[Expr]]] = field(default_factory=dict)
-    """For a state with no rates, by next state: the transform of the time to it, and then its moments."""
-    identities: dict[Expr, Expr] = field(default_factory=dict)
-    """Some named chances, each as 1 less the others, so that a total rate can be seen to be short."""
-    rates: Sequence[Moves] = ()
-    """The model's own, which are positive."""
-    is_signed: bool = False
-    """Whether some chances may be negative. Then poles cancel, for reasons that lie in the kernel's roots."""
-
-    def targets(self, state: int) -> list[int]:
-        return list(self.excursions.get(state, self.rows[state]))
-
-
-def lumped(system: System) -> System:
-    """With one state for all that have the same future. Terms are compared as they are written."""
-    kinds = dict.fromkeys(range(len(system.rows)), 0)
-
-    def merged(row: Row, own: int | None = None) -> Row:
-        found: Row = {}
-        for target, rate in row.items():
-            if (kind := kinds.get(target, target)) != own:
-                found[kind] = found.get(kind, 0) + rate
-        return found
-
-    while True:
-        seen: dict[object, int] = {}
-        keys = [(kinds[n], frozenset(merged(row, kinds[n]).items())) for n, row in enumerate(system.rows)]
-        finer = {n: seen.setdefault(key, len(seen)) for n, key in enumerate(keys)}
-        if finer == kinds:
-            break
-        kinds = finer
-    firsts = sorted({kind: n for n, kind in reversed(kinds.items())}.values())
-    rows = [merged(system.rows[n], kinds[n]) for n in firsts]
-    return System([system.names[n] for n in firsts], rows, merged(system.start))
-
-
-def _components(rows: Sequence[Mapping[int, object]]) -> Iterator[list[int]]:
-    """The classes of states that reach each other, each after those that it leads to."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    pairs = [(x, y) for x, row in enumerate(rows) for y in (x, *row) if y >= 0]
-    if not pairs:
-        return
-    graph = coo_array(([1] * len(pairs), tuple(zip(*pairs, strict=True))))
-    labels = connected_components(graph, connection="strong")[1].tolist()
-    first, order = {label: x for x, label in reversed(list(enumerate(labels)))}, TopologicalSorter[int]()
-    for x, y in pairs:
-        order.add(first[labels[x]], *[first[labels[y]]] * (labels[x] != labels[y]))
-    for leader in order.static_order():
-        yield [x for x, label in enumerate(labels) if label == labels[leader]][::-1]
-
-
 def _is_long(value: Expr) -> bool:
     return len(value.args) > SHORT + 1 or (not value.is_Atom and sympy.count_ops(value) > SHORT)
 
@@ -115,7 +49,7 @@ class Solver:
         self._named: dict[Expr, Expr] = {}
 
     def announce(self, rows: Sequence[Mapping[int, object]]) -> None:
-        if not self._announced and any(states[1:] for states in _components(rows)):
+        if not self._announced and any(states[1:] for states in classes_of(rows)):
             self._announced = True
             self.sheet.dummy("k")
             self.sheet.say(
@@ -139,7 +73,7 @@ class Solver:
         """Rows with negative rates come `last`, so that the other pivots are positive."""
         values = dict(ends)
         with self.budget.stage(f"solving for {len(rows)} states", len(rows)) as done:
-            for states in _components(rows):
+            for states in classes_of(rows):
                 states.sort(key=last.__contains__)
                 inner, exits, gains, totals = {}, {}, {}, {}
                 for x in states:
@@ -244,7 +178,10 @@ def result(sheet: Sheet, measure: str, name: str, meaning: str, value: Expr, sho
     sheet.meanings[symbol] = sheet.prose(meaning)
     if shown is not None:
         return sheet.result(measure, value, symbol.name, shown=shown)
-    return sheet.result(measure, readable(sheet, value := expression(value)), symbol.name, computed=value)
+    forms = [readable(sheet, value := expression(value))]
+    if value.free_symbols <= {*sheet.kept, *sheet.arguments.values(), *sheet.results.values()}:
+        forms.append(value)  # In named quantities, one quotient may be the longer form.
+    return sheet.result(measure, min(forms, key=sympy.count_ops), symbol.name, computed=value)
 
 
 def write_moments(sheet: Sheet, moments: Sequence[Expr]) -> None:
@@ -267,63 +204,6 @@ def write_transform(asked: Asked, value: Expr) -> Expr:
 
 def _decay(asked: Asked) -> Expr:
     return sympy.exp(-asked.s * asked.sheet.symbol("T"))
-
-
-def _write_tail(asked: Asked, system: System, transform: Expr, never: Expr) -> None:
-    """By partial fractions, or else state by state, or else from the derivatives at time 0."""
-    sheet, classes = asked.sheet, list(_components(system.rows))
-    rows = [{u: rate for u, rate in row.items() if u != x} for x, row in enumerate(system.rows)]
-    totals = [
-        sympy.expand(sympy.Add(*rows[x].values()).xreplace(system.identities))
-        for x, *more in classes
-        if not more
-    ]
-
-    @cache
-    def reduced() -> tuple[list[Probe], Lowest]:
-        points = stable_points(sheet, system.rates)
-        probes = [Probe(sheet, point) for point in points]
-        return probes, lowest(probes[0], rows, system.start, totals)
-
-    def by_fractions() -> None:
-        if not system.is_signed:
-            terms = partial_fractions(sheet, transform, asked.s, partial(vanishes, sheet))
-            return write_tail(sheet, terms, never, asked.s, asked.t)
-        probes, found = reduced()
-        if found.others <= 1:
-            raise LimitError("the derivatives give shorter terms")
-        terms = partial_fractions(sheet, transform, asked.s, probes[0].vanishes)
-        if terms.degree != found.degree:
-            raise LimitError("some roots of a factor cancel")
-        if not all(factors for _, factors in terms.rates):
-            admit_test(sheet)
-        return write_tail(sheet, terms, never, asked.s, asked.t)
-
-    def by_stages() -> None:
-        if never != 0 or len(classes) < len(rows) or system.is_signed:
-            raise LimitError("a state may be visited twice")
-        write_stages(
-            sheet, {x: rows[x] for (x,) in classes}, system.start, system.identities, asked.t, asked.budget
-        )
-
-    def by_derivatives() -> None:
-        if never != 0:
-            raise LimitError("the time may not end")
-        with asked.budget.stage("reducing the transform", 1) as done:
-            terms = write_lowest(*reduced(), rows, system.start, lambda: done(0))
-        write_tail(sheet, terms, never, asked.s, asked.t)
-
-    for way in (by_fractions, by_stages, by_derivatives):
-        written = len(sheet.formulas)
-        try:
-            return way()
-        except (LimitError, NoClosedFormError):
-            if len(sheet.formulas) > written:
-                raise
-    return sheet.say(
-        "The transform is rational in {}, but the exponential terms of the tail are too long to give.",
-        asked.s,
-    )
 
 
 def too_many(size: object) -> LimitError:
@@ -360,5 +240,5 @@ def write_law(asked: Asked, system: System) -> None:
     transform = sympy.Add(*(chance * values[x] for x, chance in system.start.items()))
     write_transform(asked, transform)
     if not system.excursions:
-        _write_tail(asked, system, transform, 0 if certain else 1 - reached)
+        Tail(sheet, system, transform, 0 if certain else 1 - reached, asked.s, asked.t, asked.budget).write()
     sheet.defer("", tidy)

@@ -30,17 +30,18 @@ class Terms:
     """Each is a polynomial in x, and the factor of exp(x·t) at each of its roots."""
     provided: str = ""
     """What else the terms need, beside distinct poles."""
+    irrational: int = 0
+    """How many poles are roots of a factor of higher degree."""
 
     @property
-    def degree(self) -> int:
-        """Of the transform's denominator."""
-        powers = sum(max(factors, default=-1) + 1 for _, factors in self.rates)
-        return powers + sum(int(sympy.degree(polynomial, self.x)) for polynomial, _ in self.sums)
+    def rational(self) -> list[Expr]:
+        return [rate for rate, _ in self.rates if rate.is_rational_function()]
 
     def add_roots(self, line: Sequence[Expr], factor: Expr, are_real: bool) -> None:
         """Those of a polynomial. A quadratic is solved if they `are_real`."""
+        self.irrational += len(line) - 1
         if are_real:
-            c, b, a = line
+            c, b, a = line  # All are positive.
             root = sympy.sqrt(discriminant(line))
             self.rates += [(2 * c / (b + root), {0: factor}), ((b + root) / (2 * a), {0: factor})]
         else:
@@ -57,7 +58,7 @@ def tail_symbol(sheet: Sheet, t: Expr) -> str:
     return str(symbol.name)
 
 
-def write_tail(sheet: Sheet, terms: Terms, never: Expr, s: Expr, t: Expr) -> None:
+def write_terms(sheet: Sheet, terms: Terms, never: Expr, s: Expr, t: Expr) -> None:
     x, sums = terms.x, terms.sums
     sheet.dummy("k")
     if any(factors for _, factors in terms.rates):

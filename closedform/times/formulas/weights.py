@@ -16,7 +16,8 @@ from closedform.structures.generating.writer import solution
 from closedform.structures.outline import write_weights
 from closedform.structures.qbd.derivation import write_boundary
 from closedform.structures.stability import write_positive_rates, write_stability
-from closedform.times.formulas.system import Asked, Row
+from closedform.times.formulas.absorbed import Row
+from closedform.times.formulas.system import Asked
 from numeric.chains.chain import Chain
 from numeric.chains.classes import Shape
 from numeric.chains.repeating import Repeating
