@@ -296,6 +296,14 @@ class Line(Time):
         """If a service of its own follows the wait: its first phase, and its rates. −1 is the end."""
         return None
 
+    def _forgets_those_behind(self) -> bool:
+        """Whether the levels repeat, and no job can outlast a whole line of later ones."""
+        chain = self.jumping or (self.shape and self.shape.chain.tail and Repeating.of(self.shape.chain))
+        if not chain or not self.response or self.service:
+            return bool(chain)
+        (tagging := self._tagging(lambda rate: rate)).survey(chain.states())
+        return tagging.service is not None or tagging.exclusive
+
     def reference(self, questions: Sequence[tuple[str, Any]], bits: int) -> tuple[list[Any], int]:
         from numeric.reference.times import Queue, in_line, spelt_out
 
@@ -305,8 +313,14 @@ class Line(Time):
         levels, top = None, 0
         if self.impatience:
             levels, top = self.method.levels, self.case["servers"]
-        elif self.shape and self.shape.chain.tail and (levels := self.method.levels):
-            top = max(levels.of(self.view.real(state)) for state in self.shape.chain.moves)
+        elif self._forgets_those_behind() and (levels := self.method.levels):
+            chain = self.jumping
+            states = self.shape.chain.moves if self.shape else chain.moves if chain else ()
+            top = max(levels.of(self.view.real(state)) for state in states)
+            if chain and not self.shape:  # A reset spares the youngest jobs.
+                top += chain.reach(-1) + max(
+                    counts(self.view.real(s))[0] for row in chain.resets for s in row
+                )
         rules = self.case.rules
         queue = Queue(rules.start, spelt_out(rules, bits), counts, levels, top, self.impatience, self.service)
         return in_line(queue, self.response and not self.service, self.of, questions, bits)

@@ -8,11 +8,12 @@ from typing import Any
 
 import sympy
 
-from closedform.algebra.domain import Domain
+from closedform.algebra.domain import Domain, side
 from closedform.algebra.evaluate import BallEvaluator
 from closedform.core.nodes import OverRoots
 from closedform.core.steps import Expr, Sheet
 from closedform.core.values import SHOWN_DIGITS
+from closedform.structures.generating.roots import written
 from closedform.structures.outline import readable
 from numeric.numbers.balls import working_precision
 
@@ -26,8 +27,8 @@ class Terms:
     x: Expr
     rates: Rates = field(default_factory=list)
     """Each rate of decay, with its factors by the power of t. Where it has none, it cancels."""
-    sums: list[tuple[Expr, Expr]] = field(default_factory=list)
-    """Each is a polynomial in x, and the factor of exp(x·t) at each of its roots."""
+    sums: list[tuple[Sequence[Expr], Expr]] = field(default_factory=list)
+    """Each is a polynomial's coefficients, and the factor of exp(x·t) at each of its roots."""
     provided: str = ""
     """What else the terms need, beside distinct poles."""
     irrational: int = 0
@@ -45,7 +46,7 @@ class Terms:
             root = sympy.sqrt(discriminant(line))
             self.rates += [(2 * c / (b + root), {0: factor}), ((b + root) / (2 * a), {0: factor})]
         else:
-            self.sums.append((sympy.Add(*(c * self.x**k for k, c in enumerate(line))), factor))
+            self.sums.append((line, factor))
 
 
 def discriminant(line: Sequence[Expr]) -> Expr:
@@ -74,8 +75,7 @@ def write_terms(sheet: Sheet, terms: Terms, never: Expr, s: Expr, t: Expr) -> No
     domain = Domain(list(sheet.arguments.values()), sheet.definitions, sheet.requirements)
 
     def let(name: str, value: Expr) -> Expr:
-        short = readable(sheet, value)
-        sheet.terms.append(sheet.let(name, short if short is value else domain.with_positive_factors(short)))
+        sheet.terms.append(sheet.let(name, domain.with_positive_factors(readable(sheet, value))))
         return sheet.terms[-1]
 
     tail, number = never, 0
@@ -87,7 +87,10 @@ def write_terms(sheet: Sheet, terms: Terms, never: Expr, s: Expr, t: Expr) -> No
                 sheet.kept[rate] = sheet.prose("a rate of decay")
             tail += let(f"gamma_{number}", factor.xreplace({x: -rate})) * t**power * sympy.exp(-rate * t)
     sheet.apart += [a - b for (a, _), (b, _) in combinations(terms.rates, 2)]
-    tail += sympy.Add(*(OverRoots(factor * sympy.exp(x * t), x, polynomial) for polynomial, factor in sums))
+    for line, factor in sums:
+        turn = -1 if side(domain.values(line[-1], 1)) < 0 else 1  # Then all coefficients are positive.
+        polynomial = written([domain.with_positive_factors(turn * c) for c in line], x)
+        tail += OverRoots(domain.with_positive_factors(factor) * sympy.exp(x * t), x, polynomial)
     several = len(terms.rates) > 1 or sums
     sheet.say(f"So, where no two poles happen to be equal{terms.provided}," if several else "So")
     sheet.result("tail", tail, tail_symbol(sheet, t))
@@ -95,13 +98,13 @@ def write_terms(sheet: Sheet, terms: Terms, never: Expr, s: Expr, t: Expr) -> No
         sheet.defer("", partial(_list_roots, sums, x))
 
 
-def _list_roots(sums: Sequence[tuple[Expr, Expr]], x: Expr, sheet: Sheet) -> None:
+def _list_roots(sums: Sequence[tuple[Sequence[Expr], Expr]], x: Expr, sheet: Sheet) -> None:
     with working_precision(1024) as balls:
         value = BallEvaluator(sheet.definitions, {}, balls)
         rows = [
             [part.str(SHOWN_DIGITS, radius=False).replace("j", "i") for part in map(_real_if_so, pair)]
-            for polynomial, factor in sums
-            for pair in value.at_roots(factor, x, polynomial)
+            for line, factor in sums
+            for pair in value.at_roots(factor, x, written(line, x))
         ]
     with sheet.headline():
         sheet.say("In the sum over roots, each root {} has this factor before its exponential.", x)
