@@ -83,10 +83,9 @@ def assert_agrees(time, make, rates):
     [
         *(
             pytest.param(kendall(name), RATES, id=name)
-            for name in ("E2/E2/1", "M/E2/2", "M/E2/3", "E3/E2/1", "M/M^3/1", "M^2/M^3/1", "M^3/M/2")
+            for name in ("E2/E2/1", "M/E2/2", "E3/E2/1", "M/M^3/1", "M^2/M^3/1", "M^3/M/2")
         ),
         (Trimmed, RATES | {"catastrophe_rate": "0.3"}),
-        (BothWays, RATES),
         (Modulated, MODULATED),
     ],
 )

@@ -191,7 +191,7 @@ def write_roots(sheet: Sheet, groups: Sequence[Named], mark: str = "") -> list[l
         alone = size == 1 and sum(g.factor.by_ratios == group.factor.by_ratios for g in groups) == 1
         names = [letter + mark if alone else f"{letter}{mark}_{next(numbers[letter])}" for _ in range(size)]
         roots = list(map(sheet.symbol, names))
-        marks = series([sheet.prose("{}", New(root)) for root in roots])
+        marks = series([sheet.prose("{}", New(root, bool(mark))) for root in roots])
         side = "outside the disc" if group.factor.by_ratios else "in the disc"
         if size == 1:
             what = "the reciprocal of the one root" if group.factor.by_ratios else "the one root"
@@ -218,7 +218,7 @@ def write_roots(sheet: Sheet, groups: Sequence[Named], mark: str = "") -> list[l
         own = [f"a{mark}_{next(functions)}" for _ in roots]
         sheet.say(
             "They may be complex or repeated, but they enter only through the real numbers {}:",
-            series([sheet.prose("{}", New(sheet.symbol(name))) for name in own]),
+            series([sheet.prose("{}", New(sheet.symbol(name), bool(mark))) for name in own]),
         )
         shown = (_symmetric(sheet, roots, k + 1) for k in range(size))
         found.append(

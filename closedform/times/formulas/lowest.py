@@ -145,14 +145,14 @@ def write_lowest(
     def name(value: Expr) -> Expr:
         tick()
         if sympy.count_ops(value := expression(value)) > 1 and value not in named:
-            named[value] = sheet.let(f"zeta_{next(numbers)}", value)
+            named[value] = sheet.let(f"kappa_{next(numbers)}", value)
         return named.get(value, value)
 
     sheet.dummy("k")
     sheet.say(
         f"In its lowest terms, the transform has {found.degree} pole{'s' * (found.degree != 1)}. The first "
         "moves give the derivatives of the tail at time 0, and the shortest linear recurrence that those "
-        "obey has the denominator as its polynomial. The steps are numbered as {+zeta_k}."
+        "obey has the denominator as its polynomial. The steps are numbered as {+kappa_k}."
     )
     terms, line = Terms(sheet.dummy("z")), [sympy.S.One]
     with sheet.listing(past=FEW):

@@ -56,7 +56,7 @@ class _Inner:
         self.sheet, self.kernel, self.order = asked.sheet, kernel, asked.order
         self.points = [{s: sympy.Rational(3, 7), **point} for point in stable_points(self.sheet, chain.rows)]
         self.factors = sorted_factors(kernel, kernel.determinant, self.points)
-        self.s, self._named, self._numbers = kernel.ring.variables[s], dict[Expr, Expr](), count(1)
+        self.s, self._named, self._numbers = kernel.ring.variables.get(s), dict[Expr, Expr](), count(1)
 
     def name(self, value: Expr) -> Expr:
         with suppress(LimitError):
@@ -94,12 +94,16 @@ class _Inner:
         parts = ((self._monic([self._split(f, roots)[0]])[0], f.power) for f in self.factors if f.inside)
         return self._product([line for line, power in parts for _ in range(power)])
 
+    def _orders(self, factor: Factor) -> list[Polynomial]:
+        """The kernel lacks s if no phase takes time."""
+        found = [factor.polynomial] if self.s is None else coefficients(factor.polynomial, self.s)
+        return [*found, *[0 * factor.polynomial] * self.order][: self.order + 1]
+
     def at_zero(self, factor: Factor) -> list[Factor]:
-        return sorted_factors(self.kernel, factor.polynomial % self.s, self.points) if factor.is_mixed else []
+        return sorted_factors(self.kernel, self._orders(factor)[0], self.points) if factor.is_mixed else []
 
     def _series_of(self, factor: Factor, roots: dict[str, list[Expr]]) -> list[Line]:
-        terms = [*coefficients(factor.polynomial, self.s), *[0 * self.s] * self.order][: self.order + 1]
-        orders = [self._line(term, factor.degree) for term in terms]
+        orders = [self._line(term, factor.degree) for term in self._orders(factor)]
         if not factor.is_mixed:
             return self._monic(orders)
         parts = self.at_zero(factor)
@@ -123,7 +127,7 @@ class _Inner:
 
 def _write_kernel(asked: Asked, kernel: Kernel) -> None:
     sheet, several = asked.sheet, kernel.size > 1
-    for letter in "ij" * several:
+    for letter in "j" + "i" * several:
         sheet.dummy(letter, integer=True)
     sheet.say(
         "On those levels, try {} as the transform of the time that is left on level {}"
@@ -172,8 +176,6 @@ def recurrence(asked: Asked, chain: Repeating, timed: Sequence[bool]) -> Recurre
     rows: Sequence[Moves] = [*chain.steps, *chain.resets]
     sheet.vital += dict.fromkeys(expression(rate) for row in rows for rate in row.values())
     roots = inner.roots(inner.factors * (asked.s != 0), "")
-    if asked.s.is_Symbol and any(len(own) > 2 for own in roots.values()):
-        sheet.conditions.append(s)  # At 0 a root is on the circle, and could not be told from the rest.
     parts = [part for factor in inner.factors for part in inner.at_zero(factor)]
     if any(part.is_mixed for part in parts):
         sheet.say(

@@ -7,8 +7,10 @@ from functools import cached_property, partial
 
 import sympy
 
+from closedform.algebra.evaluate import needed
 from closedform.algebra.polynomials import Budget
 from closedform.core.layout import SumOver
+from closedform.core.nodes import InnerRoots
 from closedform.core.prose import New, Words, series
 from closedform.core.steps import Expr, Sheet, expression
 from closedform.structures.description import FEW, MOVES_PER_ROW
@@ -194,11 +196,18 @@ def write_moments(sheet: Sheet, moments: Sequence[Expr]) -> None:
         result(sheet, "variance", "Var[T]", "the variance", found[1] - found[0] ** 2)
 
 
-def write_transform(asked: Asked, value: Expr) -> Expr:
+def write_transform(asked: Asked, value: Expr, at_zero: Expr = 1) -> Expr:
     sheet = asked.sheet
     sheet.say(
         "Its Laplace–Stieltjes transform {}, the mean of {}, is", New(sheet.symbol("Phi")), _decay(asked)
     )
+    steps = (sheet.definitions[symbol] for symbol in needed([value], sheet.definitions))
+    if asked.s.is_Symbol and any(isinstance(step, InnerRoots) and step.has(asked.s) for step in steps):
+        # At 0 one of those roots is on the circle, where it could not be told from the rest.
+        with sheet.unprinted():  # SymPy takes the symbol itself to be positive.
+            argument = sheet.let("argument", asked.s)
+        whole = sympy.Piecewise((at_zero, sympy.Eq(argument, 0)), (value, True))
+        return result(sheet, "transform", "Phi", "the transform", whole, shown=value)
     return result(sheet, "transform", "Phi", "the transform", value)
 
 
@@ -238,7 +247,7 @@ def write_law(asked: Asked, system: System) -> None:
         if moments[0] != 0:
             result(sheet, "mean_if_reached", "M", "the mean if it is reached", moments[1] / reached)
     transform = sympy.Add(*(chance * values[x] for x, chance in system.start.items()))
-    write_transform(asked, transform)
+    write_transform(asked, transform, 1 if certain else reached)
     if not system.excursions:
         Tail(sheet, system, transform, 0 if certain else 1 - reached, asked.s, asked.t, asked.budget).write()
     sheet.defer("", tidy)
