@@ -1,7 +1,7 @@
 """What every derivation with level-dependent rates says: its rules, where it holds, and its results."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -56,8 +56,14 @@ def _range(sheet: Sheet, cell: Cell, n: Expr) -> Any:
 
 
 def write_rules(sheet: Sheet, problem: Problem, atlas: Atlas, structure: str, n: Expr) -> None:
-    names, start = problem.rules.names, problem.rules.start
+    names = problem.rules.names
     sheet.reserved |= set(problem.measures({name: sympy.Dummy() for name in names}))
+    write_cells(sheet, atlas, structure, n, names)
+
+
+def write_cells(sheet: Sheet, atlas: Atlas, structure: str, n: Expr, names: Sequence[str]) -> None:
+    """The moves, and the rewards of these `names`."""
+    start = atlas.rules.start
     fields = f" A state is ({', '.join(start._fields)})." if hasattr(start, "_fields") else ""
     sheet.section("The chain")
     with sheet.opening():

@@ -181,14 +181,8 @@ class _Station:
             self.means[factor] = sheet.let(name, short, self._sum(*factor, True) / self.total)
 
 
-def derive(
-    sheet: Sheet,
-    stations: Stations,
-    terms: Mapping[str, Mapping[tuple[Factor, ...], Any]],
-    measures: Callable[[Mapping[str, Any]], Mapping[str, Any]],
-) -> None:
-    sheet.reserved |= set(measures({name: sympy.Dummy() for name in terms}))
-    n = sheet.dummy("n", integer=True)
+def write_product_form(sheet: Sheet, stations: Stations, n: Expr) -> tuple[list[Expr], list[list[Stretch]]]:
+    """Each station's flow, and its rate of service."""
     services = [
         [Stretch(sympy.S(low), _past(high), _formula(rate, [n])) for low, high, rate in service]
         for service in stations.services
@@ -207,6 +201,18 @@ def derive(
         sheet.stability = sheet.prose(
             "The network is stable" + " for all values of its parameters" * bool(sheet.arguments) + "."
         )
+    return flows, services
+
+
+def derive(
+    sheet: Sheet,
+    stations: Stations,
+    terms: Mapping[str, Mapping[tuple[Factor, ...], Any]],
+    measures: Callable[[Mapping[str, Any]], Mapping[str, Any]],
+) -> None:
+    sheet.reserved |= set(measures({name: sympy.Dummy() for name in terms}))
+    n = sheet.dummy("n", integer=True)
+    flows, services = write_product_form(sheet, stations, n)
     sheet.section("The measures")
     sheet.dummy("l")
     sheet.say(
