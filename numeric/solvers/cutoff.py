@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,9 @@ class _Weights:
         if self.arithmetic is not FLOATS:
             used = np.flatnonzero([type(value) is arb or value != 0 for value in values])
             return sum(self.values[used] * values[used], arb(0))
-        total, slip = (self.values * wide(values)).sum(), arb(0, self.floor * np.abs(values).sum())
+        few = np.flatnonzero(values) if np.count_nonzero(values) == 1 else slice(None)
+        total = (self.values[few] * wide(values[few])).sum()
+        slip = arb(0, self.floor * np.abs(values).sum())
         return slip + (arb(float(total.mantissas)) * arb((1, int(total.exponents))) if total.mantissas else 0)
 
     def heaviest(self) -> int:
@@ -114,6 +116,15 @@ def _eliminated(window: Window, home: int, arithmetic: Arithmetic, entries: Any 
     found = _Weights(window, members, values / values[at : at + 1] * counted, arithmetic)
     found.remark = said
     return found
+
+
+class _Tally:
+    """A reward in one solved window: its sum, the sum of its size, and what those may lack."""
+
+    def __init__(self, solved: "_Solved", pieces: list[Piece]) -> None:
+        column = solved.window.values(pieces, solved.arithmetic)
+        self.sum, self.size = solved.weights.sum(column), solved.weights.sum(sizes := np.abs(column))
+        self.error = cache(partial(solved.error, pieces, sizes))
 
 
 class _Solved:
@@ -139,6 +150,11 @@ class _Solved:
         if self._killed and (times := self._killed.times(entries)) is not None:
             return _Weights(self.window, np.arange(len(times)), wide(times), FLOATS, self._killed.floor)
         return _eliminated(self.window, self.home, arithmetic, entries)
+
+    @cached_property
+    def everything(self) -> _Tally:
+        """Kept, since it divides every mean and the probability of every state."""
+        return _Tally(self, self.cut.strip.everywhere)
 
     @cached_property
     def detours(self) -> _Weights | None:
@@ -261,20 +277,21 @@ class Cutoff:
             solved = self._solve(needed - min(self.cores) + solved.margin, arithmetic)
         before: dict[Any, arb] = {}
         while True:
-            values = {name: solved.window.values(own, arithmetic) for name, own in rewards.items()}
-            sums = {name: solved.weights.sum(column) for name, column in values.items()}
-            values = {name: np.abs(column) for name, column in values.items()}
-            sizes = {name: solved.weights.sum(column) for name, column in values.items()}
+            tallies = {
+                n: solved.everything if n is None else _Tally(solved, own) for n, own in rewards.items()
+            }
+            sums = {name: tally.sum for name, tally in tallies.items()}
+            sizes = {name: tally.size for name, tally in tallies.items()}
             if solved.weights.floor and any(size.rel_accuracy_bits() < bits for size in sizes.values()):
                 self.is_quick = False
                 solved = self._solve(solved.margin, arithmetic)
                 continue
             for whole in (False, True):
                 errors = {
-                    name: solved.error(own, values[name], whole)
+                    name: tally.error(whole)
                     if self.is_proved
                     else abs(sums[name] / sums[None] - before.get(name, arb("inf"))) * sums[None]
-                    for name, own in rewards.items()
+                    for name, tally in tallies.items()
                 }
                 missing = bits + max(_bits(errors[name], sizes[name]) for name in rewards)
                 if missing > 0:
