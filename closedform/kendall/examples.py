@@ -45,7 +45,9 @@ def is_sure(command: str, kind: Kind) -> bool:
     """Whether a command works on every queue of a kind. Many have no formula, picture or law of the wait."""
     if command in ("derive", "codegen", "limit", "derivative", "diagram"):
         return str(kind.arrival) == str(kind.service) == "M" and not (kind.has_setup or kind.has_abandonment)
-    if command == "most-load" and (kind.room or kind.has_population or kind.servers == "inf"):
+    if command == "most-load" and (
+        kind.room or kind.has_population or kind.has_abandonment or kind.servers == "inf"
+    ):
         return False
     if command in ("waiting-time", "response-time", "passage-time", "fewest-servers", "most-load"):
         return not (kind.arrival.batch == "Geo" or kind.service.law == "MAP")

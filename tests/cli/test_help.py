@@ -30,7 +30,9 @@ def test_the_example_in_each_help_works(words, cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["M/M/2", "M/M/1/Setup", "M/M/c/1", "M/M/8/K/N", "M^8/M/1", "H3/C3/1/2"])
+@pytest.mark.parametrize(
+    "model", ["M/M/2", "M/M/1/Setup", "M/M/c/1", "M/M/8/K/N", "M^8/M/1", "H3/C3/1/2", "E2/M/c+M"]
+)
 def test_an_example_suits_the_counts_in_kendalls_notation(model, cli):
     found = [re.search(r"Example:\s+closedform (.*)", cli(f"{name} {model} --help")[1]) for name in COMMANDS]
     lines = [example[1] for example in found if example]
