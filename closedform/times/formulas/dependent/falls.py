@@ -51,6 +51,7 @@ def _write_rates(sheet: Sheet, rules: Rules, holds: Callable[[State], bool], n: 
     if any({(*move.keeps, *move.steps) for move in cell.moves} != {(True, 1), (True, -1)} for cell in cells):
         raise other
     rates, distance = Rates.of(cells, n, end, way), (start - end) * way
+    require_few(distance)
     sheet.section("The falls")
     with sheet.opening():
         sheet.say("Until the target, the rules describe a birth-death chain.")
@@ -135,7 +136,6 @@ class _Falls:
         self.asked, self.sheet, self.rates, self.distance = asked, asked.sheet, rates, distance
         self.tails, self.settled = Tails(asked.sheet), rates.settled(1)
         self.top = max(self.settled, distance)
-        require_few(self.top)
         up, down = map(cancel, rates.at(rates.n))
         slope = cancel(down.diff(rates.n))
         self.slope = slope if slope != 0 and not (slope.has(rates.n) or up.has(rates.n)) else None
@@ -171,7 +171,7 @@ class _Falls:
         sheet.say("So")
         found = [sympy.S.One, sheet.let(f"m^(1)_{top}", series / self._far(sympy.S(top))[1])]
         for k, value in recursion.at_start(dict(enumerate(nows[2:], 2))).items():
-            found.append(self._keep(f"m^({k})_{top}", value, "a moment of one fall by {#fall_moments}"))
+            found.append(self._keep(f"m^({k})_{top}", value, "a moment of one fall by its recursion"))
         return found
 
     def kummer(self, first: int, last: int) -> Expr:
@@ -207,7 +207,7 @@ class _Falls:
         own = s, *self._far(sympy.S(top)), now
         g, h = recursion.at_start({"g": _transform(*own), "h": _tail_transform(*own)}).values()
         if self.slope is None:
-            tail = self._keep(f"h_{top}", h, "the continued fraction {#fall}")
+            tail = self._keep(f"h_{top}", h, "the continued fraction of one fall")
             sheet.say("The transform of that fall is")
             transform = sheet.let(f"g_{top}", 1 - s * tail, computed=g)
             sheet.kept[transform] = sheet.prose("the transform of one fall")

@@ -44,7 +44,7 @@ class Rates:
     def settled(self, lowest: int) -> int:
         """The first level, not below `lowest`, from which the last piece's formulas hold."""
         level, *far = self.pieces[-1]
-        require_few(level := max(level, lowest))
+        require_few((level := max(level, lowest)) - 1)
         while level > lowest:
             own = [rate.xreplace({self.n: sympy.S(level - 1)}) for rate in far]
             pairs = zip(own, self.at(level - 1), strict=True)
