@@ -89,6 +89,11 @@ class DesertedLine(KendallLine):
                 "ask for numbers"
             )
         super().derive(asked)
+        if self.of == "served":
+            asked.sheet.notes.append(
+                "The job's chain is conditioned on its being served: each starting weight is multiplied by "
+                "the chance of that, and each rate by the chance after the move over the chance before it."
+            )
 
     def reference(self, questions: Sequence[tuple[str, Any]], bits: int) -> tuple[list[Any], int]:
         from numeric.reference.times import Queue, in_line, spelt_out
