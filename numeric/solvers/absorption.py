@@ -248,9 +248,12 @@ class Absorption:
         sources = np.concatenate([0 * starting, network.sources[inner] + 1, ending + 1])
         targets = np.concatenate([starting + 1, network.targets[inner] + 1, 0 * ending])
         rates = np.concatenate([restarts, network.rates[inner], exits[ending]])
-        order = np.argsort(sources, kind="stable")
-        firsts = np.searchsorted(sources[order], np.arange(self.size + 2))
-        matrix = RateMatrix(firsts, targets[order], order, rates if floats else list(rates))
+        # A network may have several moves with the same ends, and a matrix may not.
+        pairs, places = np.unique(sources.astype(np.int64) * (self.size + 1) + targets, return_inverse=True)
+        np.add.at(merged := np.full(len(pairs), network.zero, rates.dtype), places, rates)
+        sources, targets = np.divmod(pairs, self.size + 1)
+        firsts = np.searchsorted(sources, np.arange(self.size + 2))
+        matrix = RateMatrix(firsts, targets, np.arange(len(pairs)), merged if floats else list(merged))
         weights = Finite(matrix).weights(self.arithmetic).values
         if not floats:
             return np.array(weights[1:], object) / weights[0]
