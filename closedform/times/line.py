@@ -260,6 +260,8 @@ class Line(Time):
 
         kept = (state for state in states if (found[state].mid() > 0 if arithmetic.bits else found[state]))
         entries = [(job, found[state] * rate) for state in kept for job, rate in tagging.entries(state)]
+        if not (entries or arithmetic.bits or any(found.values())):
+            raise NeedsBalls  # The weight lies so far out that none of it is here, in a float.
         if means:
             left = (means["arrivals"] - sum(rate for _, rate in entries)).nonnegative_part()
             entries.append((OUTSIDE, left))

@@ -129,6 +129,12 @@ def test_cut_offs_that_both_end_before_the_line_begins_are_not_taken_to_agree():
         assert response_time(endless(arrival, c)).tail(1) == close(true)
 
 
+@pytest.mark.slow
+def test_a_first_cut_off_may_be_too_unlikely_for_a_float():
+    model = endless(1000, 1000)
+    assert response_time(model).mean == close(waiting_time(model).mean + 1)
+
+
 def test_jobs_that_balk_do_not_count():
     """A job that joins finds n others with a chance in proportion to ρ^n/(n + 1)!."""
     weights = [mpmath.mpf(3) ** -n / mpmath.factorial(n + 1) for n in range(40)]
