@@ -58,7 +58,7 @@ class Derivation(Mapping[str, Any]):
         sheet.picture = sheet.compact = None
         again = partial(_claimed, self.model, sheet.time_limit)
         sheet.claims = [replace(claim, pairs=partial(again, n)) for n, claim in enumerate(sheet.claims)]
-        return Derivation, (self.model, sheet, self._altered)
+        return type(self), (self.model, sheet, self._altered)
 
     @property
     def notes(self) -> list[str]:

@@ -61,7 +61,7 @@ class Passage(Time):
         return f"{super().options} {shlex.join(['--to', to, '--from', state_text(self.start, False)])}"
 
     def derive(self, asked: "Asked") -> None:
-        from closedform.times.formulas.dependent import write_passage
+        from closedform.times.formulas.dependent import never_repeats, write_passage
         from closedform.times.formulas.stopped import stopped
         from closedform.times.formulas.system import write_law
 
@@ -79,6 +79,8 @@ class Passage(Time):
             rewards=lambda state: {"reached": holds(state)},
             levels=rules.levels and replace(rules.levels, repeats_from=None),
         )
+        if never_repeats(until) and not self.explored[1]:
+            return write_passage(asked, self)
         try:
             jumping = None if (found := Discovery(until)).is_plain() else find_jumps(until)
             chain = jumping[0] if jumping else found.chain()
@@ -134,6 +136,8 @@ class Passage(Time):
 
     def _chances(self, arithmetic: Arithmetic) -> dict[str, Number]:
         """Of reaching the target, and of not. What drifts away for ever is told by a test."""
+        if self._falls:
+            return {"ends": arithmetic.number(1), "never": arithmetic.number(0)}
 
         def stages() -> Iterator[dict[str, Estimate]]:
             for chain in (self.chain(arithmetic, stage) for stage in count()):
@@ -156,6 +160,18 @@ class Passage(Time):
             chain and chain.tail and len(chain.tail.phases) <= FEW_PHASES and len(chain.moves) <= FEW_STATES
         )
 
+    @cached_property
+    def _falls(self) -> bool:
+        """Whether it has formulas as a level-dependent birth-death chain. Then it is sure to end."""
+        return not self.explored[1] and self._is_line() and self._formula(1) is not None
+
+    def _is_line(self) -> bool:
+        from closedform.structures.dependent.method import DependentLine
+
+        with suppress(InputError):
+            return not written_out(self.method) and isinstance(self.method.general, DependentLine)
+        return False
+
     def _by_formula(self, balls: Arithmetic, order: int) -> Number | None:
         """A moment of a passage through infinitely many states, which a cut-off could not certify."""
         from closedform.algebra.evaluate import BallEvaluator
@@ -171,7 +187,7 @@ class Passage(Time):
         if order not in self._sheets:
             self._sheets[order] = sheet = Sheet("", {})
             with suppress(InputError):
-                if repeats_along(self.method):
+                if repeats_along(self.method) or self._is_line():
                     self.derive(Asked(sheet, sheet.symbol("s"), sheet.symbol("t"), order, Budget(5)))
         return self._sheets[order].results.get("mean" if order == 1 else f"moment_{order}")
 
@@ -179,7 +195,8 @@ class Passage(Time):
         if kind == "moment" and not self.explored[1]:
             if arithmetic.bits and (found := self._by_formula(arithmetic, argument)) is not None:
                 return found
-            if not arithmetic.bits and self._has_few_phases() and self._formula(argument) is not None:
+            is_quick = self._has_few_phases() or self._falls
+            if not arithmetic.bits and is_quick and self._formula(argument) is not None:
                 raise NeedsBalls
         if kind == "probability" or (kind, argument) == ("transform", 0):
             return self._chances(arithmetic)["ends"]
