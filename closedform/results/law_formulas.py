@@ -95,11 +95,18 @@ class Subject:
 class _Forms(Forms):
     """A tail stays a sum of exponential terms. Over one line it would overflow, and hide its poles."""
 
+    def _by_another_route(self, value: Expr, seconds: float | None) -> Compact | None:
+        """The terms of the tail may lead to a result in fewer steps than the states do."""
+        for route in self.sheet.routes:
+            for name in (name for name in route.measures if self.sheet.results[name] == value):
+                return super().compact(route.measures[name], seconds)
+        return None
+
     def compact(self, value: Expr, seconds: float | None = None) -> Compact | None:
         if value == self.sheet.results.get("tail") and self.sheet.apart and not self.sheet.terms:
             return None
         if value != self.sheet.results.get("tail") or not self.sheet.terms:
-            return super().compact(value, seconds)
+            return super().compact(value, seconds) or self._by_another_route(value, seconds)
         if (tail := self.sheet.definitions[value]).has(OverRoots):
             return None
         forms = {}

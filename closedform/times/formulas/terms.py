@@ -1,6 +1,7 @@
 """A tail as a sum of exponential terms, and how it is written."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
@@ -59,6 +60,23 @@ def tail_symbol(sheet: Sheet, t: Expr) -> str:
     return str(symbol.name)
 
 
+def _integrals(parts: Sequence[tuple[Expr, int, Expr]], s: Expr, results: Collection[str]) -> dict[str, Expr]:
+    """The other results again, from terms that are each a factor, a power of t and a rate."""
+
+    def integral(extra: int, shift: Expr = 0) -> Expr:
+        return sympy.Add(
+            *(c * math.factorial(n + extra) / (rate + shift) ** (n + extra + 1) for c, n, rate in parts)
+        )
+
+    found = {
+        "mean": integral(0),
+        "variance": 2 * integral(1) - integral(0) ** 2,
+        "transform": 1 - s * integral(0, s),
+    }
+    found |= {f"moment_{k}": k * integral(k - 1) for k in range(2, len(results))}
+    return {name: found[name] for name in results if name in found}
+
+
 def write_terms(sheet: Sheet, terms: Terms, never: Expr, s: Expr, t: Expr) -> None:
     x, sums = terms.x, terms.sums
     sheet.dummy("k")
@@ -78,14 +96,16 @@ def write_terms(sheet: Sheet, terms: Terms, never: Expr, s: Expr, t: Expr) -> No
         sheet.terms.append(sheet.let(name, domain.with_positive_factors(readable(sheet, value))))
         return sheet.terms[-1]
 
-    tail, number = never, 0
+    parts: list[tuple[Expr, int, Expr]] = []
     for pole, factors in (pair for pair in terms.rates if pair[1]):
-        rate = let(f"delta_{number + 1}", pole)
+        rate = let(f"delta_{len(parts) + 1}", pole)
         for power, factor in factors.items():
-            number += 1
             if factor.has(x):
                 sheet.kept[rate] = sheet.prose("a rate of decay")
-            tail += let(f"gamma_{number}", factor.xreplace({x: -rate})) * t**power * sympy.exp(-rate * t)
+            parts.append((let(f"gamma_{len(parts) + 1}", factor.xreplace({x: -rate})), power, rate))
+    tail = never + sympy.Add(*(factor * t**power * sympy.exp(-rate * t) for factor, power, rate in parts))
+    if never == 0 and not sums:
+        sheet.route("the terms of the tail", _integrals(parts, s, sheet.results))
     sheet.apart += [a - b for (a, _), (b, _) in combinations(terms.rates, 2)]
     for line, factor in sums:
         turn = -1 if side(domain.values(line[-1], 1)) < 0 else 1  # Then all coefficients are positive.
