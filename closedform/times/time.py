@@ -237,6 +237,10 @@ class Time(ABC):
             return arithmetic.number(0)
         return settled(self._stages(arithmetic, kind, argument), arithmetic)[kind]
 
+    def own_comparisons(self, point: Any, digits: int, sheet: Any, notes: list[str]) -> Any:
+        """As a `Family`'s, for the `Timed` point of this time."""
+        return None
+
     def may_not_end(self) -> bool:
         return False
 

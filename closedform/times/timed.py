@@ -96,6 +96,9 @@ class Timed(Family):
             found |= {n: x for n, x in self.time.method.measures(arithmetic).items() if n in self.only}
         return self._with_variance(found, arithmetic)
 
+    def own_comparisons(self, digits: int, sheet: "Sheet | None", notes: list[str]) -> Any:
+        return self.time.own_comparisons(self, digits, sheet, notes)
+
     def require_checkable(self) -> None:
         """The reference refuses as it goes."""
 

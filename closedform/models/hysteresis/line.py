@@ -10,10 +10,12 @@ from numeric.chains.states import State
 from numeric.chains.tagged import Tagging
 from numeric.errors import InputError
 from numeric.kernels.hysteresis.policy import Policy
+from numeric.numbers.arithmetic import Arithmetic, Number
 
 if TYPE_CHECKING:
     from closedform.times.formulas.system import Asked
 
+MAX_REFERENCE_STATES = 100
 MAX_WRITTEN_STATES = 16
 """Up to here a derivation goes state by state, which gives each term of the tail a formula of its own."""
 
@@ -38,6 +40,17 @@ class ThresholdLine(Builtin):
         if self.policy.states <= MAX_WRITTEN_STATES:
             return super().derive(asked)
         derive(asked, self.method, self.response, Tagging(self.rules, False, expression))
+
+    def own_comparisons(self, point: Any, digits: int, sheet: Any, notes: list[str]) -> Any:
+        from closedform.verification.recursions import comparisons
+
+        def little(arithmetic: Arithmetic) -> Number:
+            means = self._flows.measures(arithmetic)
+            return means["present"] / means["arrivals"]
+
+        if not sheet or self.policy.states <= MAX_REFERENCE_STATES:
+            return None
+        return comparisons(point, digits, sheet, notes, little)
 
     def waiting(self, state: State) -> Any:
         jobs, active, called = state

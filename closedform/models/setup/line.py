@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 FEW_SERVERS, MAX_EXACT_SERVERS = 16, 40
 MAX_WRITTEN_SERVERS = 4
 """Up to here a derivation goes state by state, which gives each term of the tail a formula of its own."""
+MAX_REFERENCE_SERVERS = 7
 SHORT_LINE = 50
 """With a mean line longer than this, and than c², a chain with no cut-off is quicker."""
 
@@ -32,6 +33,13 @@ class SetupLine(Builtin):
         if queue.servers.is_Integer and queue.servers <= MAX_WRITTEN_SERVERS:
             return super().derive(asked)
         derive(asked, queue, self.response)
+
+    def own_comparisons(self, point: Any, digits: int, sheet: Any, notes: list[str]) -> Any:
+        from closedform.verification.recursions import comparisons
+
+        if not (sheet and sheet.results) or self.case["servers"] <= MAX_REFERENCE_SERVERS:
+            return None
+        return comparisons(point, digits, sheet, notes, lambda balls: self.number(balls, "moment", 1))
 
     def number(self, arithmetic: Arithmetic, kind: str, argument: Any) -> Number:
         if (kind, argument) == ("moment", 1):

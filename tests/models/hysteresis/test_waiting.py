@@ -114,3 +114,9 @@ def test_a_job_put_back_and_too_many_states_are_refused():
         waiting_time(HysteresisQueue(**SMALL, variant="upper2")).derive()
     with pytest.raises(LimitError, match="a waiting job sees"):
         waiting_time(HysteresisQueue(forward=[2000], reverse=[5])).derive()
+
+
+def test_past_the_reference_verify_takes_the_other_solvers():
+    queue = HysteresisQueue(forward=[15, 25], reverse=[5, 10], speeds=[1, 2, 1], **RATES)
+    report = waiting_time(queue).verify(digits=15)
+    assert report.passed and all(words in str(report) for words in ("Little", "float64 solver", "too slow"))

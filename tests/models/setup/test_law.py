@@ -161,3 +161,13 @@ def test_verify_and_claims_take_the_recursions():
     assert report.passed and "derived formulas against the reference" in str(report)
     assert law.check("variance", "moment_2 - mean^2", digits=15).verdict == "proved"
     assert law.check("moment_2", "2*mean^2", digits=15).verdict == "wrong"
+
+
+@slow
+def test_past_the_reference_verify_takes_the_other_solvers():
+    law = waiting_time(SetupQueue(servers=9, arrival_rate=6, service_rate=1, setup_rate="0.5"))
+    formulas = law.derive()
+    report = law.verify(digits=15, derivation=formulas)
+    assert report.passed and all(words in str(report) for words in ("Little", "float64 solver", "too slow"))
+    formulas.sheet.definitions[formulas.sheet.results["tail"]] *= sympy.Rational("1.000000001")
+    assert not law.verify(digits=15, derivation=formulas).passed
