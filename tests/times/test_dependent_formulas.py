@@ -206,3 +206,9 @@ def test_the_double_series_as_printed_is_the_one_that_is_computed(servers):
     with working_precision(128) as balls:
         value = BallEvaluator(at, {}, balls)
         assert float(value(series.shown.xreplace({sympy.oo: 30}))) == close(float(value(series.right)))
+
+
+@slow
+def test_a_station_agrees_with_the_reference_on_the_whole_network():
+    report = response_time(SecondStation(arrival_rate="1/1000", first_rate=1, second_rate=1)).verify(5)
+    assert report.passed and any("derived formulas" in check.name for check in report.checks), report
