@@ -4,7 +4,7 @@ import copy
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from closedform.cases.case import Case, Lookup, Source
 from closedform.cases.family import Family, method_of
@@ -19,12 +19,13 @@ from numeric.basis import Collecting
 from numeric.chains.rules import MAX_STATES
 from numeric.chains.states import State
 from numeric.errors import InputError, ModelError, UnstableError
-
-if TYPE_CHECKING:
-    from closedform.core.findings import Report
-    from closedform.results.derivation import Derivation
-    from closedform.verification.bounds import Bounds
-    from closedform.verification.claims import Verdict
+lazy from closedform.cases.formulas import sheet_of
+lazy from closedform.core.findings import Report
+lazy from closedform.core.steps import TIME_LIMIT
+lazy from closedform.results.derivation import Derivation
+lazy from closedform.verification.bounds import Bounds, bounds
+lazy from closedform.verification.claims import Verdict, check_claim
+lazy from closedform.verification.verify import verify
 
 MEASURING = ("rewards", "measures", "jobs")
 RULES = ("start", "transitions", *MEASURING, "arrivals", "completions", "jobs_present")
@@ -179,36 +180,26 @@ class Model:
             digits = DEFAULT_DIGITS if digits is None else read_digits(digits)
         return Solution(self, digits, certify, exact)
 
-    def derive(self, time_limit: float | None = None, method: str | None = None) -> "Derivation":
+    def derive(self, time_limit: float | None = None, method: str | None = None) -> Derivation:
         """The formulas, in order, each with its reason. Long algebra stops after `time_limit` seconds.
 
         Where a model has several routes to its results, `method` names the one to print.
         """
-        from closedform.cases.formulas import sheet_of
-        from closedform.core.steps import TIME_LIMIT
-        from closedform.results.derivation import Derivation
-
         limit: Any = TIME_LIMIT if time_limit is None else read_seconds("time_limit", time_limit)
         return Derivation(self, sheet_of(method_of(self), float(min(limit, 10**9)), method))
 
-    def verify(self, digits: int = DEFAULT_DIGITS, derivation: "Derivation | None" = None) -> "Report":
+    def verify(self, digits: int = DEFAULT_DIGITS, derivation: Derivation | None = None) -> Report:
         """Prove what can be proved, and hold every route against the reference solver at `digits` digits."""
-        from closedform.verification.verify import verify
-
         if derivation is not None and getattr(derivation, "model", None) != self:
             raise InputError(f"derivation is not one of {self!r}; pass what its derive() returned")
         return verify(self.__steady, read_digits(digits), None if derivation is None else derivation.sheet)
 
-    def check(self, measure: str, formula: Any, digits: int = DEFAULT_DIGITS) -> "Verdict":
+    def check(self, measure: str, formula: Any, digits: int = DEFAULT_DIGITS) -> Verdict:
         """Judge your own formula for a measure, given as text or SymPy: proved, agrees, or wrong."""
-        from closedform.verification.claims import check_claim
-
         return check_claim(self.__steady, measure, formula, read_digits(digits))
 
-    def bounds(self, digits: int | None = None) -> "Bounds":
+    def bounds(self, digits: int | None = None) -> Bounds:
         """The model's bounds beside the exact value, each with a verdict."""
-        from closedform.verification.bounds import bounds
-
         return bounds(self.__steady, None if digits is None else read_digits(digits))
 
     # A model is its class and its parameters. All else is made from those when it is needed.

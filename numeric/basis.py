@@ -51,10 +51,10 @@ class Basis:
     def __len__(self) -> int:
         return len(self._kept)
 
-    def __or__(self, other: Iterable[Assumption]) -> "Basis":
+    def __or__(self, other: Iterable[Assumption]) -> Basis:
         return Basis([*self, *other])
 
-    def of(self, *kinds: str) -> "Basis":
+    def of(self, *kinds: str) -> Basis:
         return Basis(one for one in self if one.kind in kinds)
 
     @property

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+lazy import resource
 
 from numeric.errors import LimitError
 
@@ -29,8 +30,6 @@ def available() -> float:
         room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
         room.append(1024 * _field("/proc/meminfo", "MemAvailable:"))
     with suppress(*unknown):
-        import resource
-
         for kind, used in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 room.append(limit - 1024 * _field("/proc/self/status", used))

@@ -6,6 +6,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+lazy from rich.console import Console
+lazy from rich.markup import escape
+lazy from rich.progress import Progress
+
 QUIET_SECONDS = 2.0
 LOG_SECONDS = 10.0
 
@@ -46,10 +50,6 @@ def doubling_share(rounds: int, bits: float, goal: float) -> float:
 
 
 def _bar(label: str, total: float | None, unit: str, stack: ExitStack) -> Callable[[float], None]:
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
     bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
     task = bar.add_task(escape(label), total=total)
     if total is None:

@@ -86,7 +86,7 @@ class Compact:
     def operations(self) -> int:
         return int(sum(map(sympy.count_ops, (self.expression, *self.where.values()))))
 
-    def with_few_names(self) -> "Compact":
+    def with_few_names(self) -> Compact:
         """The names that save least are written out, until MAX_NAMES are left. A root keeps its own."""
         spare = [q for q in self.quantities if not isinstance(q.definition, Root | InnerRoots)]
         if len(self.quantities) <= MAX_NAMES or not spare:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 import sympy
+lazy from flint import acb_poly, arb
 
 from closedform.algebra.endless import least_solution
 from closedform.algebra.loops import run
@@ -106,7 +107,7 @@ class BallEvaluator(Evaluator):
         if difference.contains(0) and not difference.is_zero():
             try:  # As for a load of exactly 1, which no ball can tell.
                 exact = Evaluator(self.definitions, {}, RATIONALS)(relation.lhs - relation.rhs)
-            except (InputError, ZeroDivisionError):
+            except InputError, ZeroDivisionError:
                 return None
             return bool(relation.func(int(exact.p), 0))
         return bool(relation.func(0 if difference.is_zero() else 1 if difference > 0 else -1, 0))
@@ -189,8 +190,6 @@ class BallEvaluator(Evaluator):
 
     def at_roots(self, term: Expr, x: Expr, polynomial: Expr) -> list[tuple[Number, Number]]:
         """Each complex root, and the term there. Nothing if they cannot be told apart at this precision."""
-        from flint import acb_poly, arb
-
         coefficients = [self(one) for one in reversed(sympy.Poly(polynomial, x).all_coeffs())]
         for symbol in term.free_symbols - {x}:
             self(symbol)

@@ -29,11 +29,11 @@ class Terms:
     def term(self, count: int) -> Expr:
         return sympy.Mul(*(self.at(self.ratio, n) for n in range(count)))
 
-    def divided(self, divisor: Expr) -> "Terms":
+    def divided(self, divisor: Expr) -> Terms:
         """Those proportional to t_k/divisor(k)."""
         return Terms(cancel(self.ratio * divisor / self.at(divisor, self.k + 1)), self.k)
 
-    def weighted(self, order: int) -> "Terms":
+    def weighted(self, order: int) -> Terms:
         """Those proportional to binomial(k, order)·t_k, from k = order on."""
         k = self.k
         return Terms(cancel(self.at(self.ratio, k + order) * (k + order + 1) / (k + 1)), k) if order else self

@@ -49,10 +49,10 @@ class Budget:
 class Quotient:
     """top/bottom in lowest terms, as `Ring.quotient` makes it. The other operand may be an integer."""
 
-    def __init__(self, ring: "Ring", top: fmpz_mpoly, bottom: fmpz_mpoly) -> None:
+    def __init__(self, ring: Ring, top: fmpz_mpoly, bottom: fmpz_mpoly) -> None:
         self.ring, self.top, self.bottom = ring, top, bottom
 
-    def __add__(self, other: Any) -> "Quotient":
+    def __add__(self, other: Any) -> Quotient:
         top, bottom = self.ring.fraction(other)
         common = self.bottom.gcd(bottom)
         left, right = self.bottom / common, bottom / common
@@ -60,17 +60,17 @@ class Quotient:
 
     __radd__ = __add__
 
-    def __sub__(self, other: "Quotient") -> "Quotient":
+    def __sub__(self, other: Quotient) -> Quotient:
         return self + Quotient(self.ring, -other.top, other.bottom)
 
-    def __mul__(self, other: Any) -> "Quotient":
+    def __mul__(self, other: Any) -> Quotient:
         top, bottom = self.ring.fraction(other)
         return self.ring.quotient(self.top * top, self.bottom * bottom)
 
-    def __truediv__(self, other: "Quotient") -> "Quotient":
+    def __truediv__(self, other: Quotient) -> Quotient:
         return self.ring.quotient(self.top * other.bottom, self.bottom * other.top)
 
-    def __pow__(self, power: int) -> "Quotient":
+    def __pow__(self, power: int) -> Quotient:
         top, bottom = (self.top, self.bottom) if power >= 0 else (self.bottom, self.top)
         return self.ring.quotient(top ** abs(power), bottom ** abs(power))
 

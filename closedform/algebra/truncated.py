@@ -21,7 +21,7 @@ class Series:
     low: int
     terms: Sequence[Quotient]
 
-    def __add__(self, other: "Series") -> "Series":
+    def __add__(self, other: Series) -> Series:
         high = min(part.low + len(part.terms) for part in (self, other))
         low, zero = min(self.low, other.low), self.field.number(0)
         terms = [
@@ -36,7 +36,7 @@ class Series:
             self.field.number(0),
         )
 
-    def __mul__(self, other: "Series") -> "Series":
+    def __mul__(self, other: Series) -> Series:
         lengths = range(1, min(len(self.terms), len(other.terms)) + 1)
         terms = [self._convolved(self.terms[:n], other.terms[:n]) for n in lengths]
         return Series(self.field, self.low + other.low, terms)
@@ -47,7 +47,7 @@ class Series:
             raise TooShortError
         return self.terms[0]
 
-    def raised(self, power: Fraction, first: Quotient) -> "Series":
+    def raised(self, power: Fraction, first: Quotient) -> Series:
         """From f·g′ = power·f′·g, for g = f^power, which begins with `first`."""
         terms, inverse = [first], self.first**-1
         for n in range(1, len(self.terms)):
@@ -55,7 +55,7 @@ class Series:
             terms.append(self._convolved(weighted, terms) * inverse)
         return Series(self.field, int(self.low * power), terms)
 
-    def __pow__(self, power: int) -> "Series":
+    def __pow__(self, power: int) -> Series:
         if power > 0 and not self.terms:
             return Series(self.field, self.low * power, [])
         return self if power == 1 else self.raised(Fraction(power), self.first**power)

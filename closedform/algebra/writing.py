@@ -28,9 +28,9 @@ class Sum:
     """Each term is a product, with how each of its factors is written unless it is a variable."""
 
     cost: float
-    terms: Sequence[tuple[Product, dict[str, "Sum"]]]
+    terms: Sequence[tuple[Product, dict[str, Sum]]]
 
-    def __add__(self, other: "Sum") -> "Sum":
+    def __add__(self, other: Sum) -> Sum:
         return Sum(self.cost + other.cost + 1, [*self.terms, *other.terms])
 
 

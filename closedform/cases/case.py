@@ -15,6 +15,7 @@ from numeric.chains.states import levels_of, plain
 from numeric.errors import ClosedformError, InputError, ModelError, NoClosedFormError, UnstableError, shown
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.numbers.exact import is_expression, rounded_in
+lazy from closedform.core.watched import Watched
 
 Lookup = Callable[[str], Any]
 """From the name of one of a model's rules, such as "transitions", to that rule; None if it has none."""
@@ -31,7 +32,7 @@ class Source:
     parameters: Mapping[str, Parameter]
     rules: Callable[[Mapping[str, Any]], Lookup]
     """Takes stand-ins for the parameters that were left out, if the rules are to see those."""
-    vary: "Callable[..., Case]"
+    vary: Callable[..., Case]
     watched: bool
     """Whether the rules are a user's, and so may branch on a symbol."""
 
@@ -62,7 +63,7 @@ class Case(Setting):
         """The names of the whole numbers that were left out."""
         return [name for name in self.left_out if isinstance(self.parameters[name], Count)]
 
-    def at_counts(self, values: Mapping[Any, Any]) -> "Case":
+    def at_counts(self, values: Mapping[Any, Any]) -> Case:
         """With numbers for those, given by their symbols."""
         return self.replace(**{name: int(values[self.symbols[name]]) for name in self.counts})
 
@@ -70,8 +71,6 @@ class Case(Setting):
     def rule(self) -> Lookup:
         if not self.is_watched:
             return self.source.rules({})
-        from closedform.core.watched import Watched
-
         with Collecting(self.found):
             return self.source.rules({name: Watched(s, self.edges) for name, s in self.symbols.items()})
 
@@ -97,7 +96,7 @@ class Case(Setting):
                         name: v if isinstance(v, Lifted) else exact_or_symbolic(v, f"the measure {name}")
                         for name, v in found.items()
                     }
-        except (ClosedformError, NeedsBalls, ArithmeticError):
+        except ClosedformError, NeedsBalls, ArithmeticError:
             raise
         except Exception as error:
             # It may well work on numbers.

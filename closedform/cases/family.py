@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from closedform.cases.case import Case
 from closedform.cases.states import read_state
@@ -16,13 +16,11 @@ from numeric.chains.chain import Chain, Distribution
 from numeric.chains.discovery import Discovery
 from numeric.chains.states import Levels, State
 from numeric.numbers.arithmetic import Arithmetic, Number
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
-    from closedform.core.witness import Witness
-    from numeric.chains.classes import Shape
-    from numeric.chains.rules import Rules
-    from numeric.numbers.balls import Balls
+lazy from closedform.core.steps import Sheet
+lazy from closedform.core.witness import Witness
+lazy from numeric.chains.classes import Shape
+lazy from numeric.chains.rules import Rules
+lazy from numeric.numbers.balls import Balls
 
 
 class Family(Method):
@@ -69,9 +67,7 @@ class Family(Method):
         return self._discovery.chain()
 
     @cached_property
-    def shape(self) -> "Shape":
-        from numeric.chains.classes import Shape
-
+    def shape(self) -> Shape:
         return Shape(self.chain)
 
     @cached_property
@@ -107,7 +103,7 @@ class Family(Method):
         moves = {state: self.case.rules.moves(state) for state in self.states()}
         return Chain({state: {t: r for t, r in row.items() if t in moves} for state, row in moves.items()})
 
-    def referee(self) -> "Witness":
+    def referee(self) -> Witness:
         return self.general.referee()
 
     @property
@@ -120,7 +116,7 @@ class Family(Method):
     def distribution(self, arithmetic: Arithmetic) -> Distribution:
         return self.general.distribution(arithmetic)
 
-    def derive(self, sheet: "Sheet") -> None:
+    def derive(self, sheet: Sheet) -> None:
         self.general.derive(sheet)
 
     def checks(self, digits: int, reference: Mapping[str, Number]) -> Iterable[Check]:
@@ -168,10 +164,10 @@ class Family(Method):
         self.witness  # noqa: B018
 
     @cached_property
-    def witness(self) -> "Witness":
+    def witness(self) -> Witness:
         return self.referee()
 
-    def reference(self, balls: "Balls") -> dict[str, Number]:
+    def reference(self, balls: Balls) -> dict[str, Number]:
         """Every measure by the reference solver, in balls that cover its error."""
         self.require_checkable()
         return self.case.measured(self.witness.means(balls), balls)
@@ -184,18 +180,18 @@ class Family(Method):
         """Numeric cases at which to check one with symbols; None for a few simple ones."""
         return None
 
-    def own_comparisons(self, digits: int, sheet: "Sheet | None", notes: list[str]) -> list[Check] | None:
+    def own_comparisons(self, digits: int, sheet: Sheet | None, notes: list[str]) -> list[Check] | None:
         """For a model that the reference solver cannot take, what `verify` checks at a point instead."""
         return None
 
-    def solving(self, result: str) -> tuple["Family", str]:
+    def solving(self, result: str) -> tuple[Family, str]:
         """The model, and the measure of it, that a result of the derivation is about."""
         return self, result
 
     def bound_models(self) -> Sequence[BoundModel]:
         return ()
 
-    def bounded(self) -> "Family":
+    def bounded(self) -> Family:
         """The model that the bounds are about: the exact variant, where there are several."""
         return self
 
@@ -204,7 +200,7 @@ class Family(Method):
         counts = dict.fromkeys(self.case.counts, 3)
         return counts, " and ".join(f"{n} {name.replace('_', ' ')}" for name, n in counts.items())
 
-    def altered_rules(self) -> "Rules | None":
+    def altered_rules(self) -> Rules | None:
         """For a bound model, the rules of the model that it alters."""
         return None if (exact := self.bounded()) is self else exact.case.rules
 

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+lazy import sympy
+
 from numeric.basis import assume
 from numeric.numbers.arithmetic import SMALLEST_NORMAL, Arithmetic, NeedsBalls, Number
 from numeric.numbers.exact import AS_FLOAT, NUMPY_FUNCTIONS, as_float, is_expression
@@ -24,19 +26,19 @@ class Lifted:
             raise NeedsBalls
         self.value, self.arithmetic, self.growth = value, arithmetic, growth
 
-    def __neg__(self) -> "Lifted":
+    def __neg__(self) -> Lifted:
         return Lifted(-self.value, self.arithmetic, self.growth)
 
-    def __abs__(self) -> "Lifted":
+    def __abs__(self) -> Lifted:
         return Lifted(abs(self.value), self.arithmetic, self.growth)
 
-    def __pow__(self, power: Any) -> "Lifted":
+    def __pow__(self, power: Any) -> Lifted:
         ratio: Any = power if isinstance(power, Lifted) else read_value(power)
         if getattr(ratio, "denominator", 3) > 2:
             return applied("exp", operator.mul(applied("log", self), ratio))
         return applied(ratio.numerator, self if ratio.denominator == 1 else applied("sqrt", self))
 
-    def __rpow__(self, base: Any) -> "Lifted":
+    def __rpow__(self, base: Any) -> Lifted:
         return lifted(base, self.arithmetic) ** self
 
     def __float__(self) -> float:
@@ -68,8 +70,6 @@ class Lifted:
 
 @cache
 def _stand_in() -> type:
-    import sympy
-
     return type("StandIn", (sympy.Dummy,), {})
 
 

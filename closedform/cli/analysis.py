@@ -1,7 +1,7 @@
 """The commands that take a formula further: limit and derivative."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,10 +11,8 @@ from closedform.core.aliases import name_among
 from closedform.core.parameters import read_digits
 from closedform.model import Model
 from numeric.errors import InputError, matching
-
-if TYPE_CHECKING:
-    from closedform.results.derivation import Derivation
-    from closedform.results.form import Form
+lazy from closedform.results.derivation import Derivation
+lazy from closedform.results.form import Form
 
 OPTIONS = [
     click.Option(["--measure"], metavar="NAME", help="[default: the model's first]"),
@@ -41,7 +39,7 @@ TO = click.Option(
 )
 
 
-def _question(formulas: "Derivation", measure: str | None, parameter: str) -> tuple[str, str]:
+def _question(formulas: Derivation, measure: str | None, parameter: str) -> tuple[str, str]:
     name = parameter.lstrip("-").replace("-", "_")
     measure = matching(measure, formulas.measures) or measure or next(iter(formulas.measures), "")
     return measure, name_among(name, formulas.model.parameters) or name
@@ -50,7 +48,7 @@ def _question(formulas: "Derivation", measure: str | None, parameter: str) -> tu
 def _show(
     model: Model,
     asked: Mapping[str, str],
-    forms: Mapping[str, "Form"],
+    forms: Mapping[str, Form],
     format: str | None,
     digits: Any,
     as_json: bool,

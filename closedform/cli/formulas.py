@@ -9,6 +9,9 @@ from closedform.cli.actions import Action, deliver, output_option
 from closedform.export import files
 from closedform.model import Model
 from numeric.errors import InputError
+lazy from closedform.export.code.identifiers import function_name
+lazy from closedform.export.documents import save_latex
+lazy from closedform.results.derivation import FORMATS
 
 TIME_LIMIT = click.Option(
     ["--time-limit"], metavar="SECONDS", help="Stop open-ended algebra after this long."
@@ -28,9 +31,6 @@ def derive(
     prefix: str | None = None,
     **view: bool,
 ) -> None:
-    from closedform.export.documents import save_latex
-    from closedform.results.derivation import FORMATS
-
     implied = None if output is None else FORMATS.get(files.check_writable(output).suffix.lower())
     if format and implied and format != implied.replace("pdf", "latex"):
         raise InputError(f"output = {output!r} does not suit --format {format}; drop one of the two")
@@ -56,8 +56,6 @@ def codegen(
     output: str | None,
     time_limit: Any,
 ) -> None:
-    from closedform.export.code.identifiers import function_name
-
     suffix = "" if output is None else Path(files.check_writable(output)).suffix
     language = language or SUFFIXES.get(suffix, "python")
     if language == "matlab" and output and suffix == ".m":

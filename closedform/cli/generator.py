@@ -6,13 +6,12 @@ from closedform.cli.actions import Action, deliver, output_option
 from closedform.export import files
 from closedform.model import Model
 from numeric.errors import InputError
+lazy from closedform.study.generator import DELIMITERS, ENDINGS, Generator, ending_of
 
 
 def generator(
     kind: type[Model], texts: dict[str, str], output: str | None, states: str | None, edges: bool, exact: bool
 ) -> None:
-    from closedform.study.generator import DELIMITERS, ENDINGS, Generator, ending_of
-
     if output is not None:
         ending_of(output, ENDINGS)
     if states is not None:

@@ -12,6 +12,7 @@ from closedform.core.parameters import DEFAULT_DIGITS, Count, read_as
 from closedform.model import Model
 from closedform.results.solution import shown_values
 from numeric.basis import Basis
+lazy from closedform.verification.vocabulary import split_claim
 
 MAX_LISTED = 100_000
 
@@ -68,8 +69,6 @@ def verify(kind: type[Model], texts: dict[str, str], digits: Any, claim: Sequenc
     model, digits = kind(**texts), DEFAULT_DIGITS if digits is None else digits
     extra = {}
     if claim:
-        from closedform.verification.vocabulary import split_claim
-
         verdicts = [model.check(*split_claim(text), digits) for text in claim]
         checks = (
             Check(" ".join(text.split()), v.passed, str(v)) for text, v in zip(claim, verdicts, strict=True)

@@ -5,6 +5,8 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+lazy import multiprocessing
+lazy from concurrent.futures import ProcessPoolExecutor
 
 import click
 
@@ -18,6 +20,9 @@ from closedform.model import Model
 from closedform.study import optimize as optimizing
 from closedform.study.grid import Grid
 from numeric.errors import InputError, require
+lazy from closedform.study.diagram import Diagram
+lazy from closedform.study.sweep import WorkerError, sweep_grid
+lazy from closedform.study.table import output_kind, written_as
 
 RANGES = (
     "A parameter takes a list (1,2,5) or a range (START:STOP, START:STOP:STEP or log:START:STOP:COUNT). For "
@@ -35,9 +40,6 @@ def _start_worker(source: str | None) -> None:
 @contextmanager
 def _workers(jobs: int, kind: type[Model]) -> Iterator[Any]:
     """A pool of local processes, if more than one is asked for. Being terminated counts as an interrupt."""
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
     source = vars(kind).get("__source__")
     pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(source,)) if jobs > 1 else None
     before, children = (
@@ -60,9 +62,6 @@ def _is_printed(output: str | None) -> bool:
 
 
 def sweep(kind: type[Model], texts: dict[str, Any], **options: Any) -> int:
-    from closedform.study.sweep import WorkerError, sweep_grid
-    from closedform.study.table import output_kind, written_as
-
     output, asked = options["output"], "json" if options["as_json"] else options["format"]
     printed = _is_printed(output)
     form = (asked or "text") if printed else output_kind(output)
@@ -115,8 +114,6 @@ def optimize(
 
 
 def diagram(kind: type[Model], texts: dict[str, str], up_to: Any, output: str | None) -> None:
-    from closedform.study.diagram import Diagram
-
     drawing = Diagram(kind(**texts), up_to)
     if output is None or _is_printed(output):
         deliver(drawing.tikz(), output)

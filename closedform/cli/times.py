@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -12,9 +12,9 @@ from closedform.cli.actions import DIGITS, JSON, Action, print_json
 from closedform.model import Model
 from closedform.times.line import has_line
 from numeric.errors import InputError, NoClosedFormError
-
-if TYPE_CHECKING:
-    from closedform.results.law import Law
+lazy from closedform.results import law
+lazy from closedform.results.law import Law
+lazy from closedform.results.transient import transient
 
 CERTIFY = click.Option(["--certify"], is_flag=True, help="Add a proven enclosure of each value.")
 FROM = click.Option(["--from", "start"], metavar="STATE", help="Start here. [default: the model's start]")
@@ -35,9 +35,7 @@ ASKED = {
 
 def law_of(
     name: str, kind: type[Model], texts: dict[str, str], digits: Any = None, certify: bool = False, **own: Any
-) -> "Law":
-    from closedform.results import law
-
+) -> Law:
     with any_load(name == "passage-time"):
         model = kind(**texts)
     if own.get("to", "") is None:
@@ -63,8 +61,6 @@ def _law(name: str, kind: type[Model], texts: dict[str, str], as_json: bool, **o
 def _transient(
     kind: type[Model], texts: dict[str, str], at: Sequence[str], as_json: bool, **options: Any
 ) -> None:
-    from closedform.results.transient import transient
-
     with any_load():
         model = kind(**texts)
     found = transient(model, at, **options)

@@ -36,7 +36,7 @@ class Report:
     notes: tuple[str, ...] = ()
     basis: Basis = field(default_factory=Basis, compare=False)
 
-    def resting_on(self, basis: Basis) -> "Report":
+    def resting_on(self, basis: Basis) -> Report:
         """The same checks, none of which is a proof if anything was assumed."""
         checks = (replace(c, detail=re.sub("^proved", basis.seal("proved"), c.detail)) for c in self.checks)
         return Report(tuple(checks), tuple(dict.fromkeys([*self.notes, *basis.notes])), self.basis | basis)

@@ -39,13 +39,13 @@ class For:
     first: Expr
     last: Expr
     step: int
-    body: "Block"
+    body: Block
 
 
 @dataclass(frozen=True)
 class When:
     condition: Expr
-    body: "Block"
+    body: Block
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Series:
     total: Expr
     rest: Expr
     rounds: Expr
-    body: "Block"
+    body: Block
 
 
 Block = tuple[Assign | For | When | Rescale | Series, ...]
@@ -106,7 +106,7 @@ class Held(sympy.Atom):
 
     scheme: Scheme
 
-    def __new__(cls, scheme: Scheme) -> "Held":
+    def __new__(cls, scheme: Scheme) -> Held:
         held: Held = super().__new__(cls)
         held.scheme = scheme
         return held

@@ -4,19 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.core.findings import Check
 from numeric.chains.chain import Chain, Distribution
 from numeric.chains.rules import Rules
 from numeric.chains.states import Levels, State
 from numeric.numbers.arithmetic import Arithmetic, Number
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
-    from closedform.core.witness import Witness
-    from numeric.chains.axes import Axes
-    from numeric.chains.classes import Shape
+lazy from closedform.core.steps import Sheet
+lazy from closedform.core.witness import Witness
+lazy from numeric.chains.axes import Axes, unbounded_axes
+lazy from numeric.chains.classes import Shape
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,7 @@ class Problem:
     """What a structure is given."""
 
     rules: Rules
-    shape: "Callable[[], Shape]"
+    shape: Callable[[], Shape]
     """The chain, and what its graph decides. It is explored on the first call, and kept."""
     is_plain: Callable[[], bool]
     """Whether `shape` is known to succeed. If not, it may follow the rules up to `max_states` in vain."""
@@ -41,10 +39,8 @@ class Problem:
     """The states whose time does not count, if there are any. `measures` already leaves it out."""
 
     @cached_property
-    def axes(self) -> "Axes | None":
+    def axes(self) -> Axes | None:
         """The unbounded coordinates, if there are several or the rules go on changing along one."""
-        from numeric.chains.axes import unbounded_axes
-
         return unbounded_axes(self.rules)
 
 
@@ -66,7 +62,7 @@ class Method(ABC):
         """The probabilities of states, and of numbers of jobs."""
 
     @abstractmethod
-    def derive(self, sheet: "Sheet") -> None:
+    def derive(self, sheet: Sheet) -> None:
         """Write the derivation, with a result for each measure."""
 
     @abstractmethod
@@ -74,7 +70,7 @@ class Method(ABC):
         """Enough states to meet every case of the rules and rewards: all of a finite chain."""
 
     @abstractmethod
-    def referee(self) -> "Witness":
+    def referee(self) -> Witness:
         """The reference solver, on the rules alone. A chain that is too large for it is refused."""
 
     def outline(self) -> Chain | None:

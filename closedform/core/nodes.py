@@ -87,7 +87,7 @@ class InnerRoots(sympy.Expr):
     def size(self) -> int:
         return int(self.args[2])
 
-    def sibling(self, k: int) -> "InnerRoots":
+    def sibling(self, k: int) -> InnerRoots:
         return InnerRoots(*self.args[:3], sympy.Integer(k))
 
     def _eval_evalf(self, prec: int) -> Any:

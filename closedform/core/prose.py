@@ -57,7 +57,7 @@ class Prose:
     def text(self) -> str:
         return "{}".join(self.pieces)
 
-    def __add__(self, other: "Prose") -> "Prose":
+    def __add__(self, other: Prose) -> Prose:
         pieces = (*self.pieces[:-1], self.pieces[-1] + other.pieces[0], *other.pieces[1:])
         return Prose(pieces, self.values + other.values)
 

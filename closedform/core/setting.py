@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+lazy import sympy
+
 from closedform.core.parameters import CUSTOMARY_SYMBOLS, LEFT_OUT, Moment, Parameter, read_as
 from closedform.core.units import Timed, common_unit, number_in, settled_in, unit_note
 from numeric.errors import InputError, unknown
@@ -74,8 +76,6 @@ class Setting:
 
     @cached_property
     def symbols(self) -> dict[str, Any]:
-        import sympy
-
         found: dict[str, Any] = {}
         taken = [symbol.name for symbol in self.own_symbols.values()]
         if len(set(taken)) < len(taken):

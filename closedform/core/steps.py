@@ -119,7 +119,7 @@ class Section:
 
     title: str
     steps: list[Step] = field(default_factory=list)
-    fill: Callable[["Sheet"], None] | None = None
+    fill: Callable[[Sheet], None] | None = None
     part: Part = Part.ARGUMENT
     method: str = ""
 
@@ -263,12 +263,12 @@ class Sheet:
         self._steps, self._part = self.sections[-1].steps, self.sections[-1].part
 
     def defer(
-        self, title: str, fill: Callable[["Sheet"], None], listed: bool = False, method: str = ""
+        self, title: str, fill: Callable[[Sheet], None], listed: bool = False, method: str = ""
     ) -> None:
         """A section that no result depends on. It is written only when it is printed or verified."""
         self.sections.append(Section(title, [], fill, Part.LISTING if listed else Part.ARGUMENT, method))
 
-    def complete(self, wanted: Callable[[Section], bool] = lambda section: True) -> "Sheet":
+    def complete(self, wanted: Callable[[Section], bool] = lambda section: True) -> Sheet:
         """Write the deferred sections that are `wanted`. One of them may ask for others that it rests on."""
         before = self._steps, self._part
         for section in self.sections:
@@ -447,7 +447,7 @@ class Sheet:
     def steps(self) -> Iterator[Step]:
         return (step for section in self.complete().sections for step in section.steps)
 
-    def altered(self, name: str, value: Expr) -> "Sheet":
+    def altered(self, name: str, value: Expr) -> Sheet:
         """A copy in which the definition `name` has another right side."""
         other, old = copy.copy(self.complete()), self.formulas[name]
         new = replace(old, right=value, shown=None)

@@ -42,7 +42,7 @@ class Timed:
     dimension: int
     settled: bool = field(default=False, compare=False)
 
-    def to(self, unit: str) -> "Timed":
+    def to(self, unit: str) -> Timed:
         scale = (UNITS[self.unit][0] / UNITS[unit][0]) ** self.dimension  # type: ignore[operator]
         return replace(self, number=self.number * scale, unit=unit)
 

@@ -6,19 +6,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any
 
 from numeric.errors import LimitError, caution
 from numeric.memory import within_memory
 from numeric.numbers.arithmetic import FLOATS, SMALLEST_NORMAL, Arithmetic, NeedsBalls, Number
 from numeric.remarks import Remark, listening
+lazy from numeric.numbers.balls import RATIONALS, enclose
+lazy from numeric.numbers.decimals import decimal_text, endpoints, to_mpmath
 
 FLOAT_DIGITS = 15
 """What ball arithmetic aims at when it stands in for float64."""
 SHOWN_DIGITS = 12
 """What float64 results are held to."""
 MAX_EXPONENT = 10**17
-Key = TypeVar("Key")
 
 
 @dataclass(slots=True)
@@ -57,8 +58,6 @@ def from_rational(number: Any) -> Value:
 
 def from_ball(ball: Any, digits: int | None) -> Value:
     """An mpmath number of `digits` digits, or a float if that is None."""
-    from numeric.numbers.decimals import decimal_text, endpoints, to_mpmath
-
     if abs(ball.mid().man_exp()[1]) > MAX_EXPONENT:
         raise LimitError("the value is too small to write: its decimal exponent is past the limit of 3e16")
     enclosure = endpoints(ball, digits or FLOAT_DIGITS)
@@ -93,25 +92,21 @@ def _from_float64(number: Number) -> Value:
 
 
 @within_memory()
-def evaluate(
+def evaluate[Key](
     compute: Callable[[Arithmetic], Mapping[Key, Number]], digits: int | None, exact: bool = False
 ) -> dict[Key, Value]:
     """Run `compute` exactly, to `digits` proven digits, or in float64 where that can be trusted."""
     if exact:
-        from numeric.numbers.balls import RATIONALS
-
         return {name: from_rational(number) for name, number in compute(RATIONALS).items()}
     if digits is None:
         with suppress(NeedsBalls, OverflowError, ZeroDivisionError), listening() as heard:
             return _remarked({name: _from_float64(number) for name, number in compute(FLOATS).items()}, heard)
-    from numeric.numbers.balls import enclose
-
     with listening() as heard:
         balls = enclose(compute, digits or FLOAT_DIGITS)
     return _remarked({name: from_ball(ball, digits) for name, ball in balls.items()}, heard)
 
 
-def _remarked(values: dict[Key, Value], remarks: Collection[Remark]) -> dict[Key, Value]:
+def _remarked[Key](values: dict[Key, Value], remarks: Collection[Remark]) -> dict[Key, Value]:
     right = min((one.digits for one in remarks if one.digits is not None), default=SHOWN_DIGITS)
     for value in values.values() if remarks else ():
         value.remarks = tuple(one.text for one in remarks)

@@ -139,8 +139,7 @@ def overhearing(edges: Edges) -> Iterator[None]:
         with truth_in_view():
             yield
     finally:
-        # cProfile's hook is no function, and installs itself.
-        before.enable() if before and hasattr(before, "enable") else sys.setprofile(before)
+        sys.setprofile(before)
     for left, right in heard:
         with suppress(ValueError):  # It is compared with something that is no number.
             Watched(left, edges).compare(operator.eq, right)

@@ -38,7 +38,7 @@ class Box:
     width: float
     tall: bool = False
 
-    def __add__(self, other: "Box") -> "Box":
+    def __add__(self, other: Box) -> Box:
         return Box(self.text + other.text, self.width + other.width, self.tall or other.tall)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+lazy from scipy.io import savemat
+lazy from scipy.sparse import csr_array
 
 from closedform.export.files import inert
 
@@ -29,8 +31,6 @@ class Listed(NamedTuple):
         return zip(self.rows.tolist(), self.columns.tolist(), self.kinds.tolist(), strict=True)
 
     def sparse(self, floats: np.ndarray) -> Any:
-        from scipy.sparse import csr_array
-
         return csr_array((floats[self.kinds], (self.rows, self.columns)), shape=(len(self.names),) * 2)
 
 
@@ -82,8 +82,6 @@ def binary(matrix: Listed, floats: np.ndarray, ending: str) -> bytes:
         parts = {key: getattr(sparse, key) for key in ("format", "shape", "data", "indices", "indptr")}
         np.savez_compressed(buffer, **parts, states=np.array(matrix.names))
     else:
-        from scipy.io import savemat
-
         names = np.array(matrix.names, object)[:, None]
         savemat(buffer, {"Q": sparse.tocsc(), "states": names}, do_compression=True)
     return buffer.getvalue()

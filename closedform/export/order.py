@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import sympy
+lazy from flint import fmpz
 
 from closedform.core.layout import Decimal, ProductInOrder, SumInOrder, SumOver
 from closedform.core.steps import Expr
@@ -136,8 +137,6 @@ def is_atom(e: Expr) -> bool:
 
 def digits(number: Expr) -> str:
     """A whole number in full. Python's own `str` refuses very long ones."""
-    from flint import fmpz
-
     return str(fmpz(int(number)))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from closedform.export.alphabets import encoded
 from closedform.export.names import latex_text
 from numeric.errors import InputError
+lazy from closedform.export.mathematics import inline
 
 PAGE_ROWS = 36
 _NUMBER = re.compile(r"(-?\d+\.?\d*)(?:e([+-]?\d+))?")
@@ -21,8 +22,6 @@ def latex_cell(cell: Any) -> str:
     if isinstance(cell, Typeset):
         return cell
     if hasattr(cell, "free_symbols"):
-        from closedform.export.mathematics import inline
-
         return f"${inline(cell).text}$"
     if not (number := _NUMBER.fullmatch(str(cell))):
         return latex_text(str(cell))

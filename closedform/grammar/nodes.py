@@ -26,7 +26,7 @@ class Node:
 
     kind: str
     text: str = ""
-    parts: tuple["Node", ...] = ()
+    parts: tuple[Node, ...] = ()
     style: str = ""
     """How it was written, where that decides whether its neighbour is ambiguous."""
     depth: int = field(init=False)

@@ -9,6 +9,7 @@ from closedform.kendall.notation import LETTERS, read
 from closedform.model import Model
 from closedform.models import built_in
 from numeric.errors import InputError, shown
+lazy from closedform.kendall.classes import class_of
 
 BUILT_IN = {"M/M/c": "erlang-delay", "M/M/c/c": "erlang-loss", "M/M/c+M": "erlang-a", "M/M/c/Setup": "setup"}
 
@@ -18,8 +19,6 @@ def queue_class(notation: str) -> tuple[type[Model], dict[str, int]]:
     kind, counts = read(notation)
     if name := BUILT_IN.get(str(replace(kind, letters=LETTERS))):
         return built_in(name), counts
-    from closedform.kendall.classes import class_of
-
     return class_of(kind), counts
 
 

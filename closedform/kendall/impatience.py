@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.kendall.line import KendallLine
 from closedform.models.loss.abandonment_line import WHOSE
@@ -15,9 +15,8 @@ from numeric.chains.states import State
 from numeric.chains.tagged import Tagging, Written
 from numeric.errors import NoClosedFormError
 from numeric.numbers.arithmetic import Arithmetic, Number
-
-if TYPE_CHECKING:
-    from closedform.times.formulas.system import Asked
+lazy from closedform.times.formulas.system import Asked
+lazy from numeric.reference.times import Queue, in_line, spelt_out
 
 
 class DesertedLine(KendallLine):
@@ -82,7 +81,7 @@ class DesertedLine(KendallLine):
             return super().number(arithmetic, kind, argument)
         return Time.number(self, arithmetic, kind, argument)
 
-    def derive(self, asked: "Asked") -> None:
+    def derive(self, asked: Asked) -> None:
         if not self.case.rule("is_finite"):
             raise NoClosedFormError(
                 "where jobs give up, a time has formulas only in M/M/c+M, or with a capacity or population; "
@@ -96,8 +95,6 @@ class DesertedLine(KendallLine):
             )
 
     def reference(self, questions: Sequence[tuple[str, Any]], bits: int) -> tuple[list[Any], int]:
-        from numeric.reference.times import Queue, in_line, spelt_out
-
         rules = self.case.rules
         queue = Queue(
             rules.start,

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+lazy from flint import fmpq_mat
+
 from closedform.core.parameters import Count, ListOf, Parameter, Probability, Rate
 from closedform.kendall.notation import Side
 from closedform.models.blocks.matrices import Matrices
 from closedform.models.loss.phase_type import MAX_PHASES, PhaseType
 from numeric.errors import InputError, LimitError
 from numeric.numbers.exact import exact, written
+lazy from numeric.numbers.balls import RATIONALS
 
 Rows = list[dict[int, Any]]
 TOLERANCE = Fraction(1, 10**12)
@@ -122,10 +125,6 @@ def _fitted(side: Side, name: str, scv: Fraction) -> Law:
 
 
 def _markovian(quiet: Sequence[Sequence[Any]], ending: Sequence[Sequence[Any]]) -> Law:
-    from flint import fmpq_mat
-
-    from numeric.numbers.balls import RATIONALS
-
     quiet, ending = ([list(map(exact, row)) for row in rows] for rows in (quiet, ending))
     size = len(quiet)
     if {len(ending), *map(len, [*quiet, *ending])} != {size} or size > MAX_PHASES:

@@ -1,12 +1,9 @@
 """The built-in models, by their names on the command line. Each is imported only when asked for."""
 
 import importlib
-from typing import TYPE_CHECKING
 
 from numeric.errors import matching, unknown
-
-if TYPE_CHECKING:
-    from closedform.model import Model
+lazy from closedform.model import Model
 
 REGISTRY = {
     "setup": ("setup", "SetupQueue"),
@@ -28,7 +25,7 @@ def registered(text: str) -> str | None:
     return matching(text, REGISTRY) or names.get(matching(text, names) or "")
 
 
-def built_in(text: str) -> type["Model"]:
+def built_in(text: str) -> type[Model]:
     if (name := registered(text)) is None:
         raise unknown(
             "model", text, [*REGISTRY, *CUSTOMARY, "M/M/c", "FILE.py:ClassName", "FILE.csv", "FILE.prism"]

@@ -32,6 +32,8 @@ from numeric.chains.paths import truth_in_view
 from numeric.chains.states import State
 from numeric.errors import MissingToolError
 from numeric.progress import progress
+lazy from closedform.precedence.proof import Prover
+lazy from closedform.precedence.terms import Theory, Undecided
 
 WINDOW = 200
 GLANCE = 20
@@ -89,9 +91,6 @@ def _redirection(
 
 
 def _in_all_states(order: Order, families: Sequence[Thresholds], searches: Interruptible) -> Findings:
-    from closedform.precedence.proof import Prover
-    from closedform.precedence.terms import Theory, Undecided
-
     prover = Prover(order, Theory(searches))
     claims: list[tuple[str, Callable[[], Any], Any]] = [
         (CLOSED, prover.closed, Examiner.closed),

@@ -147,7 +147,7 @@ _MADE: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
 
 def _bound_class(
     claim: Precedence, truncation: Truncation | None = None, findings: Findings | None = None, key: str = ""
-) -> type["_Redirected"]:
+) -> type[_Redirected]:
     model, key = claim.model, key or uuid.uuid4().hex
     members = {name: model.parameters[name] for name in model.left_out}
     title = model.title + (f": {truncation.side} bound model" if truncation else "")

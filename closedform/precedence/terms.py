@@ -114,7 +114,7 @@ class Theory:
         return paths
 
     def _outputs(
-        self, function: Callable[..., Sequence[Any]], arguments: list[Any], run: "Run | None" = None
+        self, function: Callable[..., Sequence[Any]], arguments: list[Any], run: Run | None = None
     ) -> list[Formula]:
         try:
             with watched(stand_ins=bool(run)) as doubts:
@@ -227,22 +227,22 @@ class Term:
     def __bool__(self) -> bool:
         return bool(self != 0)
 
-    def __neg__(self) -> "Term":
+    def __neg__(self) -> Term:
         return Term(-self.formula, self.run, self.rounded)
 
-    def __abs__(self) -> "Term":
+    def __abs__(self) -> Term:
         return Term(z3.Abs(self.formula), self.run, self.rounded)
 
-    def __floordiv__(self, divisor: int) -> "Term":
+    def __floordiv__(self, divisor: int) -> Term:
         # z3 and Python round alike only for a positive divisor.
         if type(divisor) is not int or divisor <= 0 or self.rounded or not self.formula.is_int():
             return NotImplemented
         return Term(self.formula / divisor, self.run)
 
-    def __mod__(self, divisor: int) -> "Term":
+    def __mod__(self, divisor: int) -> Term:
         return Term(self.formula - (self // divisor).formula * divisor, self.run)
 
-    def __pow__(self, power: int) -> "Term":
+    def __pow__(self, power: int) -> Term:
         if type(power) is not int or power < 1:
             return NotImplemented
         return Term(z3.Product([self.formula] * power), self.run, self.rounded)

@@ -13,6 +13,8 @@ from itertools import pairwise
 from types import CodeType, FrameType
 from typing import Any
 
+lazy import sympy
+
 from numeric.chains.paths import package
 
 LIBRARIES = {"closedform", "numeric", "mpmath", "sympy", "z3", *sys.stdlib_module_names}
@@ -43,8 +45,6 @@ def _tests_a_symbol(frame: FrameType) -> bool:
         caller = caller.f_back
     if not caller or package(caller) in LIBRARIES:
         return False
-    import sympy
-
     given = [*frame.f_locals.values(), *frame.f_locals.get("args", ())]
     return any(issubclass(type(value), sympy.Basic) and value.free_symbols for value in given)
 

@@ -11,6 +11,8 @@ from typing import Any
 from closedform.model import Model
 from closedform.readers.classes import Description, FileModel, made
 from closedform.readers.sources import Mistake, contents, decoded
+lazy from closedform.readers.matrix import arrays, binary, delimited, market, model
+lazy from closedform.readers.prism.model import read
 
 PRISM = (".prism", ".sm", ".pm", ".nm")
 ARCHIVES = (".npz", ".mat")
@@ -37,11 +39,7 @@ def _described(data: bytes, path: str, chosen: str) -> Description:
     is_binary = is_matlab or data.startswith((b"\x93NUMPY", b"PK\x03\x04")) or ending in (".npy", ".npz")
     text = decoded(b"" if is_binary else data)
     if ending in PRISM or ("endmodule" in text.content and re.search(r"\bendmodule\b", text.content)):
-        from closedform.readers.prism.model import read
-
         return read(text.content)
-    from closedform.readers.matrix import binary, delimited, market, model
-
     if is_matlab:
         entries = binary.read_mat(data, chosen, path)
     elif is_binary:
@@ -66,8 +64,6 @@ def file_class(source: str) -> type[FileModel]:
 
 
 def matrix_class(matrix: Any, states: Iterable[Any] | None) -> type[FileModel]:
-    from closedform.readers.matrix import arrays, model
-
     try:
         return made(uuid.uuid4().hex, "Matrix", "Matrix", model.described(arrays.entries_of(matrix, states)))
     except Mistake as mistake:

@@ -9,8 +9,9 @@ from closedform.core.parameters import Parameter, Rate
 from closedform.model import RULES, Model
 from numeric.errors import InputError
 from numeric.numbers.exact import Exact
+lazy from closedform.grammar.words import words
 
-_MADE: "weakref.WeakValueDictionary[str, type[FileModel]]" = weakref.WeakValueDictionary()
+_MADE: weakref.WeakValueDictionary[str, type[FileModel]] = weakref.WeakValueDictionary()
 
 
 class Named(Parameter):
@@ -32,7 +33,7 @@ class Description(Protocol):
     """What a reader found in a file, as plain data."""
 
     @property
-    def base(self) -> "type[FileModel]":
+    def base(self) -> type[FileModel]:
         """The class whose rules interpret it."""
 
     def parameters(self) -> Mapping[str, Parameter]:
@@ -56,8 +57,6 @@ class FileModel(Model):
         """`lambda_` stands for lambda, which Python does not take as the name of an argument."""
         if name in cls._spellings or name in cls.parameters:
             return cls._spellings.get(name, name)
-        from closedform.grammar.words import words
-
         plain = "".join(word.text for word in words(name[:100]))  # μ₁ is mu_1, as in the file.
         return cls._spellings.get(name.removesuffix("_"), cls._spellings.get(plain, name))
 

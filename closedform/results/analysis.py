@@ -47,7 +47,7 @@ class Analysis:
         check = f"{self.sheet.basis.seal('proved')}, as an identity with the derived formula"
         return self._form(formula, found.with_few_names(), check, self.sheet.requirements, found.poles)
 
-    def varying(self, measure: str, name: str) -> "Analysis":
+    def varying(self, measure: str, name: str) -> Analysis:
         """One in which the parameter is a symbol. If it is a number here, the model is derived again."""
         case = self.method.case
         if measure not in self.sheet.results:

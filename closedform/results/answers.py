@@ -13,6 +13,7 @@ from numeric.chains.states import State
 from numeric.errors import InputError, LimitError
 from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.numbers.exact import written
+lazy from numeric.numbers.balls import precisions, working_precision
 
 MAX_JOBS = 10**40
 
@@ -73,8 +74,6 @@ class Answers:
             margin = sign * (self.of_jobs(part, jobs).number / target - 1)
             if abs(margin) > 1e-9:
                 return bool(margin > 0)
-        from numeric.numbers.balls import precisions, working_precision
-
         for bits in precisions(self.digits or 15, doublings=4):
             with working_precision(bits) as balls:
                 margin = sign * (getattr(self._distribution(balls), part)(jobs) - balls.number(target))

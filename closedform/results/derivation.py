@@ -192,7 +192,7 @@ class Derivation(Mapping[str, Any]):
         (self.sheet.basis.of("sampled", "rounded") | case.basis).warn(digits or SHOWN_DIGITS)
         return {name: value.read(name) for name, value in values.items()}
 
-    def replace(self, name: str, formula: Any) -> "Derivation":
+    def replace(self, name: str, formula: Any) -> Derivation:
         """A copy with one definition changed. Pass it to `verify` to see whether the change is harmless."""
         if self._formula(name).left not in self.sheet.definitions:
             raise InputError(f"{name!r} states an equation and defines nothing, so it cannot be replaced")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.cases.family import method_of
 from closedform.cases.overload import any_load
@@ -16,11 +16,11 @@ from closedform.times.statistics import KINDS
 from closedform.times.time import Answer, Time, read_argument, read_time
 from numeric.basis import Basis
 from numeric.errors import InputError, LimitError, shown, unknown
-
-if TYPE_CHECKING:
-    from closedform.core.findings import Report
-    from closedform.results.law_formulas import LawFormulas, Subject
-    from closedform.verification.claims import Verdict
+lazy from closedform.core.findings import Report
+lazy from closedform.results.law_formulas import LawFormulas, Subject
+lazy from closedform.results.law_plot import draw, require_picture
+lazy from closedform.times.passage import Passage
+lazy from closedform.verification.claims import Verdict
 
 LABELS = {
     "moment": "E[{0}^{1}]",
@@ -140,20 +140,18 @@ class Law:
         self.time.case.basis.warn()
         return answer.value.enclosure or (Decimal("inf"), Decimal("inf"))
 
-    def subject(self, moments: Any = 2) -> "Subject":
-        from closedform.results.law_formulas import Subject
-
+    def subject(self, moments: Any = 2) -> Subject:
         return Subject(self.model, self._make, moments)
 
-    def derive(self, time_limit: float | None = None, moments: int = 2) -> "LawFormulas":
+    def derive(self, time_limit: float | None = None, moments: int = 2) -> LawFormulas:
         """Formulas for the first moments, the transform in s and, if that is rational, the tail in t."""
         return self.subject(moments).derive(time_limit)
 
-    def verify(self, digits: int = DEFAULT_DIGITS, derivation: "LawFormulas | None" = None) -> "Report":
+    def verify(self, digits: int = DEFAULT_DIGITS, derivation: LawFormulas | None = None) -> Report:
         """Hold the numbers and the formulas against the reference solver."""
         return self.subject().verify(digits, derivation)
 
-    def check(self, measure: str, formula: Any, digits: int = DEFAULT_DIGITS) -> "Verdict":
+    def check(self, measure: str, formula: Any, digits: int = DEFAULT_DIGITS) -> Verdict:
         """Judge your own formula for the mean, moment_k, variance, transform in s, or tail in t."""
         return self.subject().check(measure, formula, digits)
 
@@ -162,8 +160,6 @@ class Law:
 
     def plot(self, path: Any = None, until: Any = None) -> Any:
         """The density, and the tail on a logarithmic scale, as a Matplotlib figure. It is saved at `path`."""
-        from closedform.results.law_plot import draw, require_picture
-
         require_picture(path)
         rough = self.time.answer
         ends = rough("transform", Fraction(0), None).value.number if self.time.may_not_end() else 1
@@ -244,8 +240,6 @@ def _line(response: bool, of: str, model: Any) -> Time:
 
 
 def _passage(to: Any, start: Any, model: Any) -> Time:
-    from closedform.times.passage import Passage
-
     return Passage(family_of(model), to, start)
 
 

@@ -58,13 +58,13 @@ class Subject:
     def __repr__(self) -> str:
         return f"{self.__method__.time.meaning} of {self.model!r}"
 
-    def replace(self, **changes: Any) -> "Subject":
+    def replace(self, **changes: Any) -> Subject:
         own = {name: changes.pop(name) for name in (self.__method__.s, self.__method__.t) if name in changes}
         with any_load(bool(self.__method__.time.case.overload)):
             model = self.model.replace(**changes)
         return Subject(model, self._time, self.order, self._given | own)
 
-    def derive(self, time_limit: Any = None, method: str | None = None) -> "LawFormulas":
+    def derive(self, time_limit: Any = None, method: str | None = None) -> LawFormulas:
         limit = TIME_LIMIT if time_limit is None else min(read_as("time_limit", Rate(), time_limit), 10**9)
         return LawFormulas(self, sheet_of(self.__method__, float(limit), method))
 
@@ -75,7 +75,7 @@ class Subject:
         try:
             sheet = (derivation or self.derive()).sheet
             method.order = derivation.model.order if derivation else method.order
-        except (LimitError, NoClosedFormError):
+        except LimitError, NoClosedFormError:
             sheet = None
         points = (point for point in valid_points(method) if not sheet or _poles_are_apart(sheet, point))
         method.points = list(islice(points, POINTS))

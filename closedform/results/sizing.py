@@ -35,6 +35,7 @@ from closedform.times.time import read_argument, read_time
 from numeric.errors import InputError, LimitError, PrecisionError, UnstableError, unknown
 from numeric.numbers.exact import exact, written
 from numeric.progress import progress
+lazy from numeric.numbers.balls import enclose
 
 ONE_BY_ONE = 32
 """Up to so many servers, every number is tried."""
@@ -252,8 +253,6 @@ def size_load(model: Any, target: Any, digits: Any = None, **asked: Any) -> Answ
 
 
 def _value(number: Fraction, digits: int | None) -> Value:
-    from numeric.numbers.balls import enclose
-
     if digits:
         return from_ball(enclose(lambda balls: {"": balls.number(number)}, digits)[""], digits)
     return from_float(float(number))

@@ -12,6 +12,7 @@ from closedform.times.time import Answer, read_time
 from numeric.basis import Basis, Collecting
 from numeric.chains.states import state_text
 from numeric.errors import InputError, LimitError, unknown
+lazy from closedform.times.transient import Course
 
 MAX_TIMES = 100_000
 
@@ -47,8 +48,6 @@ class Transient(Mapping[Any, Snapshot]):
     """From each time that was given to the measures then."""
 
     def __init__(self, model: Any, times: Any, start: Any, digits: int | None, certify: bool) -> None:
-        from closedform.times.transient import Course
-
         self.model, self.digits, self._certified = model, precision_of(digits, certify), certify
         method = family_of(model)
         self._times: dict[Any, Fraction] = {}

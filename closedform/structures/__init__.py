@@ -4,6 +4,7 @@ import importlib
 
 from closedform.core.method import Method, Problem
 from numeric.errors import BatchError, ModelError
+lazy from closedform.structures.batches import Batches
 
 STRUCTURES = ("birth_death", "finite", "qbd")
 """Folders whose `recognise(problem)` gives a method or None. The first to give one answers."""
@@ -22,6 +23,4 @@ def recognise(problem: Problem) -> Method:
     try:
         return _first_method(problem)
     except BatchError:
-        from closedform.structures.batches import Batches
-
         return Batches(problem, _first_method)

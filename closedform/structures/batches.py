@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.core.method import Method, Problem
 from closedform.core.witness import Witness
@@ -16,10 +16,8 @@ from numeric.chains.states import Levels, State
 from numeric.chains.unrolled import Watching
 from numeric.errors import UnstableError
 from numeric.numbers.arithmetic import Arithmetic, Number
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
-    from numeric.numbers.balls import Balls
+lazy from closedform.core.steps import Sheet
+lazy from numeric.numbers.balls import Balls
 
 
 def _watched(means: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,7 +75,7 @@ class Batches(Method):
         return Watching(lambda n: self._counting(n).distribution(arithmetic), self.own.inner)
 
     @_in_real_time()
-    def derive(self, sheet: "Sheet") -> None:
+    def derive(self, sheet: Sheet) -> None:
         sheet.notes.append(
             "A batch of geometric size is admitted one job at a time. Meanwhile the first coordinate of the "
             "state is not 0, and that time is left out: each mean is divided by the share of time "
@@ -99,9 +97,9 @@ class _Watched:
     def __init__(self, whole: Witness, own: Admitting) -> None:
         self.whole, self.own = whole, own
 
-    def means(self, balls: "Balls") -> dict[str, Number]:
+    def means(self, balls: Balls) -> dict[str, Number]:
         return _watched(self.whole.means(balls))
 
-    def states(self, balls: "Balls") -> dict[State, Number]:
+    def states(self, balls: Balls) -> dict[State, Number]:
         share = self.whole.means(balls)[OUTSIDE]
         return {self.own.real(s): p / share for s, p in self.whole.states(balls).items() if not s[0]}

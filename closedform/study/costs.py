@@ -39,7 +39,7 @@ class Score(NamedTuple):
     excess: float
     cost: float
 
-    def beats(self, other: "Score") -> bool:
+    def beats(self, other: Score) -> bool:
         if self.excess or other.excess:
             return self.excess < other.excess * (1 - TIE)
         return self.cost < other.cost * (1 - TIE)
@@ -108,7 +108,7 @@ class Search:
             self.best, self._values = found, values
         return found
 
-    def optimum(self, chosen: list[str], kind: str, reason: str) -> "Optimum":
+    def optimum(self, chosen: list[str], kind: str, reason: str) -> Optimum:
         assert self.best
         score, solution = self.best
         values = {limit.measure: self._values[limit.measure] for limit in self.costs.limits}

@@ -3,6 +3,9 @@
 import os
 from typing import Any
 
+lazy from matplotlib.patches import Circle, FancyArrowPatch, Rectangle
+lazy from matplotlib.path import Path
+
 from closedform.cases.family import method_of
 from closedform.core.parameters import Count, read_as
 from closedform.export import files
@@ -46,9 +49,6 @@ class Diagram:
         heights = [place.imag for place in layout.states]
         left, bottom, top = -0.65 * STEP, min(heights) - 0.55 * STEP, max(heights) + 0.55 * STEP
         figure = new_figure(max((layout.right - left) / INCH, 4), (top - bottom) / INCH + 0.6)
-        from matplotlib.patches import Circle, FancyArrowPatch, Rectangle
-        from matplotlib.path import Path
-
         axes = figure.add_subplot(xlim=(left, layout.right), ylim=(bottom, top), aspect="equal")
         axes.set_axis_off()
         axes.set_title(literal(f"{self.model.title}\n{layout.legend}".strip()), fontsize=10)

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+lazy from sympy import SparseMatrix
 
 from closedform.cases.family import Family, method_of
 from closedform.export import files, matrices
@@ -130,8 +131,6 @@ class Generator:
 
     def sympy(self) -> Any:
         """An exact SymPy matrix, in which a parameter that was left out is a symbol."""
-        from sympy import SparseMatrix
-
         entries = {(row, column): self._values[kind] for row, column, kind in self._listed.entries()}
         return SparseMatrix(len(self.states), len(self.states), entries)
 

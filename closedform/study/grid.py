@@ -46,7 +46,7 @@ def _range(name: str, text: str) -> list[Any]:
     try:
         start, stop, step = map(exact, parts if len(parts) == 3 else [*parts, 1])
         steps = math.floor((stop - start) / step)
-    except (ValueError, ZeroDivisionError):
+    except ValueError, ZeroDivisionError:
         steps = -1
     if steps < 0:
         raise InputError(
@@ -136,7 +136,7 @@ class Grid:
     """What each point is made from: an instance may hold more than its parameters."""
 
     @classmethod
-    def of(cls, model: Model | type[Model], given: Mapping[str, Any]) -> "Grid":
+    def of(cls, model: Model | type[Model], given: Mapping[str, Any]) -> Grid:
         if not (isinstance(model, Model) or (isinstance(model, type) and issubclass(model, Model))):
             raise InputError(f"model = {shown(model)} is not a model or a model class")
         kind, fixed = (

@@ -15,6 +15,9 @@ from closedform.times.statistics import read_limits, read_prices
 from numeric.errors import InputError, LimitError, UnstableError
 from numeric.numbers.exact import written
 from numeric.progress import progress
+lazy from closedform.study.break_even import with_break_even
+lazy from closedform.study.servers import best_servers
+lazy from closedform.study.thresholds import best_thresholds
 
 _OWN_SETTINGS: dict[str, dict[str, Parameter]] = {
     "SetupQueue": {"max_servers": Count("The most servers to consider.", maximum=100_000, default=None)},
@@ -78,14 +81,9 @@ def optimize(model: Model | type[Model], /, **given: Any) -> Optimum:
         read_prices(prices),
     )
     if family(grid.model) == "HysteresisQueue" and not grid.axes:
-        from closedform.study.thresholds import best_thresholds
-
         return best_thresholds(_without_load(grid), costs, **settings)
     if family(grid.model) != "SetupQueue":
         return _best_on_grid(grid, costs, settings)
-    from closedform.study.break_even import with_break_even
-    from closedform.study.servers import best_servers
-
     if "servers" in grid.fixed or grid.axes:
         return with_break_even(_best_on_grid(grid, costs, settings), costs)
     return with_break_even(best_servers(grid.model(**_without_load(grid)), costs, **settings), costs)  # type: ignore[arg-type]

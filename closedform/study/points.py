@@ -20,6 +20,7 @@ from numeric.errors import (
     UnstableError,
     chosen_name,
 )
+lazy from closedform.verification.bounds import bounds
 
 SPREAD = "spread_percent"
 """Ends the name of a column with the percentage error of a measure's bounds."""
@@ -76,8 +77,6 @@ def chosen(job: Job, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_bounds(job: Job, model: Model) -> Outcome:
-    from closedform.verification.bounds import bounds
-
     found = bounds(method_of(model), job.digits, job.bounds if isinstance(job.bounds, tuple) else ())
     measures = (
         chosen(job, found.shown)

@@ -113,7 +113,7 @@ def _require_numbers(job: Job, points: Sequence[Point]) -> None:
     method_of(model).case.require_numbers("sweep")
 
 
-def _outcomes(job: Job, points: Sequence[Point], executor: Any) -> Generator[tuple[int, Outcome], None, None]:
+def _outcomes(job: Job, points: Sequence[Point], executor: Any) -> Generator[tuple[int, Outcome]]:
     waiting = dict(enumerate(points))
     with uncollected():  # Each collection would go through the models of all points.
         for place, outcome in together(job, points):

@@ -18,6 +18,8 @@ from closedform.study.grid import Grid, Point, words
 from closedform.study.points import SPREAD, Outcome
 from numeric.basis import Basis
 from numeric.errors import InputError, unknown
+lazy from closedform.export.pictures import save_figure
+lazy from closedform.study.plot import draw
 
 TABLES = {".txt": "text", ".csv": "csv", ".json": "json", ".tex": "latex"}
 PICTURES = (".png", ".svg", ".pdf")
@@ -191,8 +193,6 @@ class Sweep:
 
     def plot(self, x: str | None = None, log_y: bool = False) -> Any:
         """A Matplotlib figure with a panel for each measure, against `x` or the longest range."""
-        from closedform.study.plot import draw
-
         return draw(
             self._grid, self._rows, [self._grid.model.title, self._setting(), *self._remarks()], x, log_y
         )
@@ -205,8 +205,6 @@ class Sweep:
         log_y: bool = False,
     ) -> None:
         """Write a table (.txt, .csv, .json, .tex) or a plot (.png, .svg, .pdf)."""
-        from closedform.export.pictures import save_figure
-
         if (kind := output_kind(path)) == "plot":
             save_figure(self.plot(x, log_y), path)
         else:

@@ -10,6 +10,8 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
+lazy import numpy as np
+
 from closedform.cases.family import method_of
 from closedform.cases.loads import set_by
 from closedform.core.parameters import Rate
@@ -19,6 +21,8 @@ from closedform.study.grid import Point, instance, load_among
 from closedform.study.points import Job, Outcome, chosen, refusal, solved
 from numeric.errors import ClosedformError
 from numeric.numbers.arithmetic import NeedsBalls
+lazy from closedform.export.code.generate import generate
+lazy from closedform.results.derivation import origin_of
 
 FEWEST, BLOCK = 50, 2048
 WORTHWHILE = 1000
@@ -83,11 +87,6 @@ def _double(rate: Fraction) -> float:
 def _by_code(job: Job, models: dict[int, Model], rates: list[str]) -> Iterator[tuple[int, Outcome]]:
     if len(models) < WORTHWHILE:
         return
-    import numpy as np
-
-    from closedform.export.code.generate import generate
-    from closedform.results.derivation import origin_of
-
     first = next(iter(models.values()))
     general = first.replace(**dict.fromkeys(rates))
     derivation = general.derive(TIME_LIMIT)

@@ -8,6 +8,8 @@ from functools import cache, partial, reduce
 from itertools import pairwise
 from typing import Any
 
+lazy from lark import Lark, LarkError
+
 from closedform.cases.family import Family
 from closedform.cases.states import coordinates_of
 from closedform.times.time import holds_state, jobs_of, written_out
@@ -49,8 +51,6 @@ OPERATORS = {
 
 @cache
 def _parser() -> Any:
-    from lark import Lark
-
     return Lark(GRAMMAR, start="any", parser="lalr")
 
 
@@ -111,13 +111,11 @@ def _compiled(tree: Any, names: dict[str, Term]) -> Term:
 
 
 def _parsed(method: Family, text: str) -> Term:
-    from lark import LarkError
-
     if len(text) > MAX_LENGTH:
         raise LimitError(f"to is longer than the limit of {MAX_LENGTH} characters; pass a function")
     try:
         return _compiled(_parser().parse(text), _names(method))
-    except (LarkError, RecursionError):
+    except LarkError, RecursionError:
         raise InputError(f'to = {shown(text)} is not a condition; write one such as "jobs >= 12"') from None
 
 

@@ -6,7 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+lazy import numpy as np
 
 from closedform.cases.case import Case
 from closedform.cases.family import Family
@@ -21,11 +23,18 @@ from numeric.chains.states import State, shaped
 from numeric.chains.tagged import ENDED, OUTSIDE, Hidden, Job, Sources, Tagging, Weights, Written
 from numeric.errors import ClosedformError, InputError, LimitError, ModelError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
-
-if TYPE_CHECKING:
-    from closedform.times.formulas.system import Asked
-    from numeric.chains.classes import Shape
-    from numeric.solvers.absorption import Absorption
+lazy from closedform.times.formulas.dependent import write_line
+lazy from closedform.times.formulas.stationary import arriving
+lazy from closedform.times.formulas.system import Asked, write_law
+lazy from numeric.chains.classes import Shape
+lazy from numeric.chains.discovery import build_chain
+lazy from numeric.chains.jumps import repeating_levels
+lazy from numeric.chains.region import Region
+lazy from numeric.chains.unrolled import unrolled
+lazy from numeric.reference.times import Queue, in_line, spelt_out
+lazy from numeric.solvers.absorption import Absorption
+lazy from numeric.solvers.gth import in_range
+lazy from numeric.solvers.stationary import Stationary
 
 JOBS = ("all", "served", "patient")
 SINKS: Mapping[Hashable, int] = {ENDED: -3, OUTSIDE: -1}
@@ -54,7 +63,7 @@ class Line(Time):
         self._found: dict[int, dict[str, Number] | None] = {}
         self.name = "response_time" if response else "waiting_time"
 
-    def at(self, method: Family) -> "Line":
+    def at(self, method: Family) -> Line:
         return type(self)(method, self.response, self.of)
 
     def worst_tail(self, time: Any) -> float:
@@ -98,26 +107,18 @@ class Line(Time):
     @cached_property
     def jumping(self) -> Repeating | None:
         """The chain if it repeats with jumps, resets or batches. Its top is above the counts' thresholds."""
-        from numeric.chains.jumps import repeating_levels
-
         with suppress(ModelError):
             if not written_out(self.method) and (levels := repeats_along(self.method)):
                 own = self.view.batches and self._traced.levels  # Each view of batches has its own states.
                 return repeating_levels(self._traced, own or levels)
         return None
 
-    def _unrolled(self, chain: Repeating) -> "Shape":
-        from numeric.chains.classes import Shape
-        from numeric.chains.unrolled import unrolled
-
+    def _unrolled(self, chain: Repeating) -> Shape:
         return Shape(unrolled(chain, self.rules.start, self.rules.max_states))
 
     @cached_property
-    def shape(self) -> "Shape | None":
+    def shape(self) -> Shape | None:
         """Of the chain written out for as long as the counts have thresholds, if it is finite or a QBD."""
-        from numeric.chains.classes import Shape
-        from numeric.chains.discovery import build_chain
-
         with suppress(ModelError):
             if chain := written_out(self.method):
                 if not (tail := chain.tail):
@@ -146,11 +147,6 @@ class Line(Time):
         return None if entries is None else tagging.written(entries, tagging.moves, SINKS)
 
     def _solved_exactly(self, arithmetic: Arithmetic) -> Written | None:
-        import numpy as np
-
-        from numeric.solvers.gth import in_range
-        from numeric.solvers.stationary import Stationary
-
         if not self.shape:
             return None
         solved, tail = Stationary(self.shape, arithmetic), self.shape.chain.tail
@@ -216,7 +212,7 @@ class Line(Time):
             try:  # Nothing is kept if this needs balls, or the next answer would only be tested.
                 found = self._flows.measures(arithmetic)
                 self._found[arithmetic.bits] = None if self._flows.case.found else found
-            except (ModelError, LimitError):
+            except ModelError, LimitError:
                 self._found[arithmetic.bits] = None
         return self._found[arithmetic.bits]
 
@@ -231,8 +227,6 @@ class Line(Time):
 
     def _cut_off(self, arithmetic: Arithmetic, stage: int) -> Written:
         """In balls the arrivals that are left out start in the sink OUTSIDE, if their rate can be found."""
-        from numeric.chains.region import Region
-
         region = Region(self.view.rules, self.rules.start)
         region.grow(size := region.size_at(stage))
         tagging, states = self._tagging(arithmetic.number), region.states[:size]
@@ -267,9 +261,7 @@ class Line(Time):
             entries.append((OUTSIDE, left))
         return tagging.written(entries, moves, SINKS)
 
-    def absorption(self, arithmetic: Arithmetic, stage: int, solving: bool) -> "Absorption":
-        from numeric.solvers.absorption import Absorption
-
+    def absorption(self, arithmetic: Arithmetic, stage: int, solving: bool) -> Absorption:
         if solving:
             return self.chain(arithmetic, stage)
         exact = None if stage else self._solved_exactly(arithmetic)
@@ -281,11 +273,7 @@ class Line(Time):
     def options(self) -> str:
         return super().options + f" --of {self.of}" * (self.of != "all")
 
-    def derive(self, asked: "Asked") -> None:
-        from closedform.times.formulas.dependent import write_line
-        from closedform.times.formulas.stationary import arriving
-        from closedform.times.formulas.system import write_law
-
+    def derive(self, asked: Asked) -> None:
         self.require_states()
         if self.jumping:
             self._unrolled(self.jumping).recurrent  # noqa: B018  Several closed classes are refused.
@@ -307,8 +295,6 @@ class Line(Time):
         return tagging.service is not None or tagging.exclusive
 
     def reference(self, questions: Sequence[tuple[str, Any]], bits: int) -> tuple[list[Any], int]:
-        from numeric.reference.times import Queue, in_line, spelt_out
-
         def counts(state: State) -> tuple[int, int]:
             return int((found := self.counts(state))["jobs"]), int(found["waiting"])
 

@@ -7,9 +7,11 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+lazy from scipy.sparse import coo_array
+lazy from scipy.sparse.csgraph import breadth_first_order
 
 from closedform.cases.family import Family
 from closedform.core.values import evaluate
@@ -26,9 +28,14 @@ from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.solvers.absorption import DONE, LOST, NEVER, Absorption, Estimate
 from numeric.solvers.cutoffs import settled
 from numeric.solvers.flow import Network
-
-if TYPE_CHECKING:
-    from closedform.times.formulas.system import Asked
+lazy from closedform.algebra.evaluate import BallEvaluator
+lazy from closedform.algebra.polynomials import Budget
+lazy from closedform.core.steps import Sheet
+lazy from closedform.structures.dependent.method import DependentLine
+lazy from closedform.times.formulas.dependent import never_repeats, write_passage
+lazy from closedform.times.formulas.stopped import stopped
+lazy from closedform.times.formulas.system import Asked, write_law
+lazy from numeric.reference.times import passage, spelt_out
 
 FEW_PHASES, FEW_STATES = 3, 30
 
@@ -44,7 +51,7 @@ class Passage(Time):
         self._sheets: dict[int, Any] = {}
         self.holds = read_condition(method, to)
 
-    def at(self, method: Family) -> "Passage":
+    def at(self, method: Family) -> Passage:
         return Passage(method, self.to, self.given)
 
     @property
@@ -60,11 +67,7 @@ class Passage(Time):
         )
         return f"{super().options} {shlex.join(['--to', to, '--from', state_text(self.start, False)])}"
 
-    def derive(self, asked: "Asked") -> None:
-        from closedform.times.formulas.dependent import never_repeats, write_passage
-        from closedform.times.formulas.stopped import stopped
-        from closedform.times.formulas.system import write_law
-
+    def derive(self, asked: Asked) -> None:
         self.require_states()
         view = Stepwise.of(self.case.rules)
         rules, start = view.rules, view.inner(self.start)
@@ -89,8 +92,6 @@ class Passage(Time):
         return write_law(asked, stopped(asked, chain, view, start, holds))
 
     def reference(self, questions: Sequence[tuple[str, Any]], bits: int) -> tuple[list[Any], int]:
-        from numeric.reference.times import passage, spelt_out
-
         return passage(self.start, spelt_out(self.case.rules, bits), self.holds, questions, bits)
 
     @cached_property
@@ -103,9 +104,6 @@ class Passage(Time):
         return region, bool(chain and not chain.tail and region.grow(np.inf))
 
     def absorption(self, arithmetic: Arithmetic, stage: int, solving: bool) -> Absorption:
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import breadth_first_order
-
         if solving:
             return self.chain(arithmetic, stage)
         region, whole = self.explored
@@ -166,24 +164,16 @@ class Passage(Time):
         return not self.explored[1] and self._is_line() and self._formula(1) is not None
 
     def _is_line(self) -> bool:
-        from closedform.structures.dependent.method import DependentLine
-
         with suppress(InputError):
             return not written_out(self.method) and isinstance(self.method.general, DependentLine)
         return False
 
     def _by_formula(self, balls: Arithmetic, order: int) -> Number | None:
         """A moment of a passage through infinitely many states, which a cut-off could not certify."""
-        from closedform.algebra.evaluate import BallEvaluator
-
         symbol = self._formula(order)
         return None if symbol is None else BallEvaluator(self._sheets[order].definitions, {}, balls)(symbol)
 
     def _formula(self, order: int) -> Any:
-        from closedform.algebra.polynomials import Budget
-        from closedform.core.steps import Sheet
-        from closedform.times.formulas.system import Asked
-
         if order not in self._sheets:
             self._sheets[order] = sheet = Sheet("", {})
             with suppress(InputError):

@@ -16,6 +16,7 @@ from closedform.times.line import line_of
 from closedform.times.time import Time, read_argument
 from numeric.basis import Basis
 from numeric.errors import InputError, chosen_name, shown, unknown
+lazy from closedform.times.passage import Passage
 
 KINDS = {"cdf": "head"} | {kind: kind for kind in ("moment", "tail", "density", "quantile", "transform")}
 NAME = re.compile(
@@ -64,8 +65,6 @@ class Statistics:
         argument = read_argument(self.method, kind, 1 if parts["at"] is None else parts["at"])
         if (law := parts["law"]) not in self._times:
             if parts["to"]:
-                from closedform.times.passage import Passage
-
                 self._times[law] = Passage(self.method, parts["to"])
             else:
                 self._times[law] = line_of(self.method, parts["line"] == "response", parts["of"] or "all")

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import count
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from typing import Any, ClassVar, cast
 
 from closedform.cases.family import Family
 from closedform.core.parameters import Amount, Count, Probability, read_as
@@ -19,10 +19,14 @@ from numeric.chains.chain import Chain
 from numeric.chains.states import Levels, State
 from numeric.errors import ClosedformError, InputError, shown
 from numeric.numbers.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
-
-if TYPE_CHECKING:
-    from closedform.times.formulas.system import Asked
-    from numeric.solvers.absorption import Absorption, Estimate
+lazy from closedform.structures.batches import Batches
+lazy from closedform.structures.explored import Explored
+lazy from closedform.structures.jumps import Jumps
+lazy from closedform.times.formulas.system import Asked
+lazy from numeric.chains.axes import unbounded_axes
+lazy from numeric.chains.instants import Stepwise
+lazy from numeric.solvers.absorption import MUCH_LOST, Absorption, Estimate
+lazy from numeric.solvers.cutoffs import settled
 
 MAX_ORDER = 100
 AT_ZERO = {"head": 1, "density": 2}
@@ -39,9 +43,6 @@ class Answer:
 
 def _never_repeats(method: Family) -> bool:
     """A quick look, which spares following such rules to the limit of states."""
-    from numeric.chains.axes import unbounded_axes
-    from numeric.chains.instants import Stepwise
-
     if method.has_own("chain") or "chain" in vars(method):
         return False
     axes = unbounded_axes(Stepwise.of(method.case.rules).rules)
@@ -50,8 +51,6 @@ def _never_repeats(method: Family) -> bool:
 
 def written_out(method: Family) -> Chain | None:
     """The model's chain, if it is finite or its levels repeat."""
-    from closedform.structures.explored import Explored
-
     with suppress(ClosedformError):
         if _never_repeats(method):
             return None
@@ -75,10 +74,6 @@ def fastest_rate(method: Family, start: State) -> Any:
 
 def repeats_along(method: Family) -> Levels | None:
     """For a chain with jumps or geometric batches, the level along which its stepwise rules repeat."""
-    from closedform.structures.batches import Batches
-    from closedform.structures.explored import Explored
-    from closedform.structures.jumps import Jumps
-
     if _never_repeats(method):
         return None
     general = method.general.inner if isinstance(method.general, Batches) else method.general
@@ -138,15 +133,15 @@ class Time(ABC):
         self._chains: dict[tuple[int, int, bool], Absorption] = {}
 
     @abstractmethod
-    def at(self, method: Family) -> "Time":
+    def at(self, method: Family) -> Time:
         """The same time at other parameters."""
 
     @abstractmethod
-    def absorption(self, arithmetic: Arithmetic, stage: int, solving: bool) -> "Absorption":
+    def absorption(self, arithmetic: Arithmetic, stage: int, solving: bool) -> Absorption:
         """A chain whose cut-off, if it has one, recedes with each stage. `solving` means for moments."""
 
     @abstractmethod
-    def derive(self, asked: "Asked") -> None:
+    def derive(self, asked: Asked) -> None:
         """Write the moments, the transform and, if it can be, the tail."""
 
     @abstractmethod
@@ -177,7 +172,7 @@ class Time(ABC):
         """What defines this time, besides the rules. It takes nothing from a proof."""
         return Basis()
 
-    def chain(self, arithmetic: Arithmetic, stage: int, solving: bool = False) -> "Absorption":
+    def chain(self, arithmetic: Arithmetic, stage: int, solving: bool = False) -> Absorption:
         if (key := (arithmetic.bits, stage, solving)) not in self._chains:
             self._chains[key] = self.absorption(arithmetic, stage, solving)
         return self._chains[key]
@@ -186,10 +181,8 @@ class Time(ABC):
     def _mean(self) -> Answer:
         return self.answer("moment", 1, None)
 
-    def _parts(self, arithmetic: Arithmetic, kind: str, argument: Any) -> "Iterator[Absorption]":
+    def _parts(self, arithmetic: Arithmetic, kind: str, argument: Any) -> Iterator[Absorption]:
         """Ever larger chains, without those that are plainly too small for this question."""
-        from numeric.solvers.absorption import MUCH_LOST
-
         lost, mean_is_met = 0, (kind, argument) == ("moment", 1)
         for stage in count():
             chain = self.chain(arithmetic, stage, kind in ("moment", "transform"))
@@ -209,9 +202,7 @@ class Time(ABC):
                     continue
             yield chain
 
-    def _stages(self, arithmetic: Arithmetic, kind: str, argument: Any) -> "Iterator[dict[str, Estimate]]":
-        from numeric.solvers.absorption import Estimate
-
+    def _stages(self, arithmetic: Arithmetic, kind: str, argument: Any) -> Iterator[dict[str, Estimate]]:
         for chain in self._parts(arithmetic, kind, argument):
             if not (chain.whole or chain.size) and (kind, argument) != ("moment", 1):
                 # The time is zero in this part. Its mean tells whether it is so in all the others.
@@ -231,8 +222,6 @@ class Time(ABC):
 
     def number(self, arithmetic: Arithmetic, kind: str, argument: Any) -> Number:
         """A tail, head, density, quantile or transform; or a moment over the times that end."""
-        from numeric.solvers.cutoffs import settled
-
         if kind in AT_ZERO and not argument and self.least_moves >= AT_ZERO[kind]:
             return arithmetic.number(0)
         return settled(self._stages(arithmetic, kind, argument), arithmetic)[kind]

@@ -7,7 +7,9 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
+
+lazy from flint import arb
 
 from closedform.cases.case import Case
 from closedform.cases.family import Family
@@ -17,10 +19,13 @@ from closedform.times.time import Time
 from numeric.basis import Basis, Collecting
 from numeric.errors import InputError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
-    from numeric.numbers.balls import Balls
+lazy from closedform.algebra.polynomials import Budget
+lazy from closedform.cases.conditions import settled
+lazy from closedform.cases.formulas import list_given
+lazy from closedform.core.steps import Sheet
+lazy from closedform.times.formulas.system import Asked
+lazy from numeric.numbers.balls import Balls
+lazy from numeric.numbers.decimals import from_mpmath
 
 MAX_CANCELLATION = 100
 
@@ -96,17 +101,13 @@ class Timed(Family):
             found |= {n: x for n, x in self.time.method.measures(arithmetic).items() if n in self.only}
         return self._with_variance(found, arithmetic)
 
-    def own_comparisons(self, digits: int, sheet: "Sheet | None", notes: list[str]) -> Any:
+    def own_comparisons(self, digits: int, sheet: Sheet | None, notes: list[str]) -> Any:
         return self.time.own_comparisons(self, digits, sheet, notes)
 
     def require_checkable(self) -> None:
         """The reference refuses as it goes."""
 
-    def reference(self, balls: "Balls") -> dict[str, Number]:
-        from flint import arb
-
-        from numeric.numbers.decimals import from_mpmath
-
+    def reference(self, balls: Balls) -> dict[str, Number]:
         questions = self._questions()
         values, bits = self.time.reference(list(questions.values()), balls.bits)
         found = {name: from_mpmath(value, bits) for name, value in zip(questions, values, strict=True)}
@@ -114,12 +115,7 @@ class Timed(Family):
             found["tail"] += arb(0, (1, -bits - 22))
         return self._with_variance(found, balls)
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.algebra.polynomials import Budget
-        from closedform.cases.conditions import settled
-        from closedform.cases.formulas import list_given
-        from closedform.times.formulas.system import Asked
-
+    def derive(self, sheet: Sheet) -> None:
         s, t = self.case[self.s], self.case[self.t]
         sheet.meanings |= {s: sheet.prose("the transform's argument"), t: sheet.prose("the time")}
         sheet.lead = "For this time,"

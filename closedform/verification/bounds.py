@@ -13,6 +13,8 @@ from closedform.core.values import FLOAT_DIGITS, INFINITE, Value, from_ball, not
 from numeric.basis import Basis
 from numeric.errors import InputError, LimitError, PrecisionError, unknown
 from numeric.numbers.arithmetic import Arithmetic, Number
+lazy from numeric.numbers.balls import enclose, working_precision
+lazy from numeric.numbers.decimals import decimal_text, endpoints
 
 DOUBLINGS = 5
 
@@ -52,7 +54,7 @@ class Bounds:
     _spread: dict[str, Value]
     basis: Basis = field(default_factory=Basis)
 
-    def resting_on(self, basis: Basis) -> "Bounds":
+    def resting_on(self, basis: Basis) -> Bounds:
         sealed = (
             replace(b, verdict=b.verdict.replace("certified", basis.seal("certified"))) for b in self.bounds
         )
@@ -130,7 +132,6 @@ def bounds(method: Family, digits: int | None, names: Sequence[str] = ()) -> Bou
 
 def judge(exact: Compute, models: Sequence[BoundModel], digits: int | None) -> Bounds:
     """Raise the precision until every value has its digits and every bound is apart from the exact value."""
-    from numeric.numbers.balls import enclose, working_precision
 
     def values(arithmetic: Arithmetic, wanted: Sequence[BoundModel]) -> dict[tuple[str, str], Number]:
         found = {("", name): value for name, value in exact(arithmetic).items()}
@@ -161,7 +162,7 @@ def judge(exact: Compute, models: Sequence[BoundModel], digits: int | None) -> B
             break
         try:
             balls |= enclose(lambda arithmetic: values(arithmetic, close), 2 * reached + 20)  # noqa: B023
-        except (PrecisionError, LimitError):
+        except PrecisionError, LimitError:
             break
         reached = 2 * reached + 20
 
@@ -215,8 +216,6 @@ def judge(exact: Compute, models: Sequence[BoundModel], digits: int | None) -> B
 
 def _telling(ball: Any, gap: Any, digits: int | None) -> Value:
     """The value, with an enclosure fine enough to show on which side of its neighbour it lies."""
-    from numeric.numbers.decimals import endpoints
-
     fine = digits or FLOAT_DIGITS
     if gap is not None and not gap.contains(0):
         fine = max(fine, 2 - int(float(abs(gap).log()) / math.log(10)))
@@ -224,8 +223,6 @@ def _telling(ball: Any, gap: Any, digits: int | None) -> Value:
 
 
 def _verdict(model: BoundModel, excess: Any, gap: Any, digits: int) -> tuple[bool | None, str]:
-    from numeric.numbers.decimals import decimal_text
-
     if model.no_claim:
         return None, f"makes no claim: {model.no_claim}"
     if excess.contains(0):

@@ -148,7 +148,7 @@ def _identity(method: Family, measure: str, formula: Expr, names: Vocabulary) ->
             return None
         if (gap := respelt(gap, definitions, facts)) is not None and vanishes(gap, {}, budget, facts):
             return sheet.basis
-    except (InputError, ZeroDivisionError):  # The proof is too large.
+    except InputError, ZeroDivisionError:  # The proof is too large.
         pass
     return None
 

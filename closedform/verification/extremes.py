@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
+from closedform.cases.family import Family
 from closedform.core.parameters import Count, Parameter, Probability
-from closedform.verification.points import AnyFamily
 from numeric.errors import InputError, PrecisionError, UnstableError
 
 FACTORS = (30, 1000, 10**6)
@@ -28,7 +28,7 @@ def _rays(kind: Parameter, value: Any) -> list[list[Any]]:
     return [[value / f for f in FACTORS], [value * f for f in FACTORS]]
 
 
-def _stable(point: AnyFamily, name: str, value: Any) -> AnyFamily | None:
+def _stable[AnyFamily: Family](point: AnyFamily, name: str, value: Any) -> AnyFamily | None:
     try:
         moved = point.at(**{name: value})
         moved.values()
@@ -37,7 +37,9 @@ def _stable(point: AnyFamily, name: str, value: Any) -> AnyFamily | None:
     return moved
 
 
-def _last_stable(point: AnyFamily, name: str, stable: Any, unstable: Any) -> AnyFamily | None:
+def _last_stable[AnyFamily: Family](
+    point: AnyFamily, name: str, stable: Any, unstable: Any
+) -> AnyFamily | None:
     """The point with the value of three digits that is nearest to the stability limit."""
     low, high = (bisect_left(LADDER, value, key=_rung) for value in sorted((stable, unstable)))
     places = LADDER[low:high][:: 1 if stable < unstable else -1]
@@ -45,7 +47,7 @@ def _last_stable(point: AnyFamily, name: str, stable: Any, unstable: Any) -> Any
     return _stable(point, name, _rung(places[count - 1])) if count else None
 
 
-def extreme_points(point: AnyFamily, names: list[str]) -> Iterator[AnyFamily]:
+def extreme_points[AnyFamily: Family](point: AnyFamily, names: list[str]) -> Iterator[AnyFamily]:
     """`point` with one parameter at a time made very small, very large, or barely stable."""
     for name in names:
         kind = point.case.parameters[name]
@@ -60,5 +62,5 @@ def extreme_points(point: AnyFamily, names: list[str]) -> Iterator[AnyFamily]:
                         if moved := _last_stable(point, name, last, value):
                             yield moved
                         break
-            except (InputError, PrecisionError):  # The model ends here.
+            except InputError, PrecisionError:  # The model ends here.
                 continue

@@ -141,7 +141,7 @@ class Valuation:
             self.value = self.of(body, {})
             for name in self.definitions.keys() - self.defined.keys():
                 self.named(name)
-        except (OverflowError, RecursionError):
+        except OverflowError, RecursionError:
             raise LimitError("the formula is too large to work out") from None
 
     def spend(self, operations: int) -> None:

@@ -4,13 +4,12 @@ import random
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any
 
 from closedform.cases.family import Family
 from closedform.core.parameters import Count, Parameter, Probability
 from numeric.errors import EndlessError, InputError, UnstableError
 
-AnyFamily = TypeVar("AnyFamily", bound=Family)
 TRIES = 400
 
 
@@ -30,7 +29,7 @@ def is_excluded(method: Family, point: Family) -> bool:
     return any(one.subject.xreplace(values) == 0 for one in method.case.found.of("condition"))
 
 
-def valid_points(method: AnyFamily) -> Iterator[AnyFamily]:
+def valid_points[AnyFamily: Family](method: AnyFamily) -> Iterator[AnyFamily]:
     """Distinct valid and stable instances, the simplest first. They are the same on every run."""
     generator, seen = random.Random(0), set[Any]()
     symbols, suited = method.case.symbols, lambda values, turn: values
@@ -63,5 +62,5 @@ def valid_points(method: AnyFamily) -> Iterator[AnyFamily]:
         raise type(refusal)(f"none of {TRIES} test points is valid; at the last, {refusal}")
 
 
-def simple_points(method: AnyFamily, count: int = 3) -> list[AnyFamily]:
+def simple_points[AnyFamily: Family](method: AnyFamily, count: int = 3) -> list[AnyFamily]:
     return [point for _, point in zip(range(count), valid_points(method), strict=False)]

@@ -91,7 +91,7 @@ class Vocabulary:
     def sheet(self) -> Sheet | None:
         try:
             return sheet_of(self.method, self.seconds)
-        except (InputError, ZeroDivisionError):  # No derivation, or one that is too large.
+        except InputError, ZeroDivisionError:  # No derivation, or one that is too large.
             return None
 
     def _measure_symbols(self) -> dict[str, str]:

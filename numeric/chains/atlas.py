@@ -253,7 +253,7 @@ class Atlas:
                 slopes = [int(top.get((n,), 0)) for n in range(len(box))]
                 found.append((phase, (within.box, int(top.get((), 0)), slopes)))
                 waiting += [(phase, rest) for rest in _without(box, within.box)]
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             return None
         return found
 
@@ -299,7 +299,7 @@ def chart(rules: Rules, axes: Axes, orthant: bool = False) -> Atlas | None:
         atlas = _chart(
             rules, axes, tuple((0, math.inf) if orthant else (x, x) for x in axes.point(rules.start))
         )
-    except (TypeError, ValueError, ZeroDivisionError, ModelError):
+    except TypeError, ValueError, ZeroDivisionError, ModelError:
         return None
     endless = Axes(
         tuple(n for n, (low, high) in zip(axes.places, atlas.hull, strict=True) if high - low == math.inf)

@@ -50,7 +50,7 @@ class Discovery:
         try:
             with within_memory():
                 return self._looked()
-        except (EndlessError, BatchError):
+        except EndlessError, BatchError:
             raise
         except ModelError as fault:  # It is no fault if the chain has another structure, or is finite.
             return fault

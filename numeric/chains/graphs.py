@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+lazy from scipy.sparse import csr_array
+lazy from scipy.sparse.csgraph import connected_components
 
 from numeric.chains.states import State
 from numeric.errors import ModelError
@@ -37,9 +39,6 @@ def closed_classes(graph: Graph) -> list[list[State]]:
 def _labels(size: int, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """A number for each state, which those share that lead to each other."""
     if size > SMALL_GRAPH and len(sources) < size * (size - 1):
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import connected_components
-
         starts = np.searchsorted(sources, np.arange(size + 1))
         graph = csr_array((np.ones(len(targets)), targets.astype(np.int32), starts), shape=(size, size))
         return np.asarray(connected_components(graph, connection="strong")[1])

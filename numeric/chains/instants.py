@@ -20,7 +20,7 @@ class Stepwise:
     batches: Admitting | None = None
 
     @classmethod
-    def of(cls, rules: Rules) -> "Stepwise":
+    def of(cls, rules: Rules) -> Stepwise:
         try:
             rules.scouted  # noqa: B018
         except BatchError:

@@ -145,7 +145,7 @@ def find_jumps(rules: Rules) -> tuple[Repeating, Levels | None] | None:
                 return None
             walk = _Walk(rules, far.levels)
             found = walk.settled_above(far.levels.of(rules.start))
-        except (BatchError, LimitError):
+        except BatchError, LimitError:
             raise
         except ModelError:
             continue

@@ -4,13 +4,14 @@ A stand-in for a number can be told from a real one, as by `type(n) is int`. Cod
 path on the stand-in, and that shows even where it happens to return the same.
 """
 
+import dis
 import gc
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Any
 
 OURS = {"closedform", "numeric", "sympy"}
@@ -47,10 +48,17 @@ def whole_numbers(value: Any, depth: int = 3) -> Iterator[int]:
     """The numbers in a value, as the levels at which a rule that uses it might change."""
     if type(value) is int or (type(value) is float and abs(value) < 1e15):
         yield int(value)
-    elif depth and type(value) in (tuple, list, set, frozenset, dict, range):
+    elif depth and type(value) in (tuple, list, set, frozenset, dict, frozendict, range):
         parts = (value.start, value.stop) if type(value) is range else value
         for _, part in zip(range(MAX_LANDMARKS), parts, strict=False):
             yield from whole_numbers(part, depth - 1)
+
+
+@lru_cache(maxsize=1024)
+def _constants(code: CodeType) -> list[Any]:
+    """Small whole numbers are part of an instruction, and not in the table of constants."""
+    small = (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_SMALL_INT")
+    return [*code.co_consts, *small]
 
 
 def _within_reach(frame: FrameType) -> list[Any]:
@@ -59,7 +67,7 @@ def _within_reach(frame: FrameType) -> list[Any]:
     scopes: list[Mapping[str, Any]] = [frame.f_globals, *(vars(k) for x in own for k in type(x).__mro__)]
     scopes += [object.__getattribute__(x, "__dict__") for x in own if type(x).__dictoffset__]
     named = [scope[name] for scope in scopes for name in frame.f_code.co_names if name in scope]
-    return [*frame.f_code.co_consts, *own, *named]
+    return [*_constants(frame.f_code), *own, *named]
 
 
 def path_of(run: Callable[[], object], landmarks: set[int] | None = None) -> list[int]:
@@ -85,7 +93,6 @@ def path_of(run: Callable[[], object], landmarks: set[int] | None = None) -> lis
 
     before, collecting = sys.gettrace(), gc.isenabled()
     gc.disable()  # A collection may run anyone's code in the middle of the rule.
-    sys._getframe().f_trace_opcodes = True  # Python 3.12 sends no such events unless some frame has asked.
     sys.settrace(enter)
     try:
         run()

@@ -29,7 +29,7 @@ class Repeating:
     rounding: float = 0.0
 
     @classmethod
-    def of(cls, chain: Chain) -> "Repeating":
+    def of(cls, chain: Chain) -> Repeating:
         tail = chain.tail
         assert tail
         blocks = {1: tail.up, 0: tail.local, -1: tail.down}

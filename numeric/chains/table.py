@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
+lazy import numpy as np
+
 from numeric.chains.distinct import NOWHERE, Distinct
 from numeric.chains.rules import Moves
 from numeric.chains.states import State
@@ -61,7 +63,7 @@ class MoveTable(StoredMoves):
         self.kinds.fromlist([*row.values()])
         self.starts.append(len(self.targets))
 
-    def only(self, numbers: Iterable[int]) -> "MoveTable":
+    def only(self, numbers: Iterable[int]) -> MoveTable:
         """The moves of some states, in the given order. Nothing can be added to it."""
         part = copy(self)
         part.order, part.rows = array("i", numbers), array("i", [NOWHERE]) * len(self.rows)
@@ -87,8 +89,6 @@ class MoveTable(StoredMoves):
         }
 
     def arrays(self) -> Arrays:
-        import numpy as np
-
         rows, starts, numbers = np.asarray(self.rows), np.asarray(self.starts), np.asarray(self.order)
         places, by_row = np.full(len(rows), NOWHERE, np.int32), np.full(len(starts) - 1, NOWHERE, np.int32)
         places[numbers] = by_row[rows[numbers]] = np.arange(len(numbers))

@@ -236,7 +236,7 @@ class Tagging:
 
     def written(
         self, entries: Iterable[tuple[Hashable, Number]], moves: Any, sinks: Mapping[Hashable, int]
-    ) -> "Written":
+    ) -> Written:
         """`written`, in real time."""
         jobs, rows, start = found = written(entries, moves, sinks)
         if not (

@@ -4,6 +4,8 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+lazy from scipy.sparse import csr_array
+lazy from scipy.sparse.csgraph import breadth_first_order
 
 from numeric.chains.strip import Piece, Place, Strip
 from numeric.errors import ModelError
@@ -95,9 +97,6 @@ class Window:
         return found
 
     def _reached(self, root: int, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import breadth_first_order
-
         ends = sources.astype(np.int32), targets.astype(np.int32)
         graph = csr_array((np.ones(len(sources)), ends), shape=(self.size, self.size))
         found = np.zeros(self.size, bool)

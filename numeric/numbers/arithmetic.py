@@ -4,6 +4,8 @@ import math
 from fractions import Fraction
 from typing import Any
 
+lazy from flint import arb
+
 from numeric.errors import InputError
 
 Number = Any
@@ -76,7 +78,5 @@ def scaled(mantissa: float, exponent: int) -> Number:
     """mantissa · 2^exponent: a float if that is in range, otherwise an exact ball."""
     if not mantissa or -1021 <= math.frexp(mantissa)[1] + exponent <= 1024:
         return math.ldexp(mantissa, exponent)
-    from flint import arb
-
     fraction, shift = math.frexp(mantissa)
     return arb((int(fraction * 2**53), exponent + shift - 53))

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import TypeVar
 
 from flint import arb, ctx, fmpq
 
@@ -15,7 +14,6 @@ from numeric.numbers.expressions import evaluated
 
 GUARD_DIGITS = 5
 DOUBLINGS = 7
-Key = TypeVar("Key")
 
 # FLINT has one precision for the whole process.
 _LOCK = threading.RLock()
@@ -92,7 +90,7 @@ def is_accurate(ball: arb, digits: int) -> bool:
     return bool(ball.is_finite() and ball.rel_accuracy_bits() >= bits_for(digits + GUARD_DIGITS))
 
 
-def enclose(compute: Callable[[Balls], Mapping[Key, Number]], digits: int) -> dict[Key, arb]:
+def enclose[Key](compute: Callable[[Balls], Mapping[Key, Number]], digits: int) -> dict[Key, arb]:
     """Run `compute` at rising precision until each ball that it returns has `digits` right digits.
 
     A value that cancels to exactly zero has no relative accuracy at any precision. It is returned as a

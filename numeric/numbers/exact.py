@@ -11,6 +11,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
+lazy from mpmath import libmp
+
 from numeric.basis import Assumption, assume
 from numeric.numbers.spelling import plain_number, require_one_reading, why_not, without_thousands
 
@@ -55,7 +57,7 @@ class Exact(Fraction):
     __hash__ = Fraction.__hash__
 
     @staticmethod
-    def of(value: Any) -> "Exact":
+    def of(value: Any) -> Exact:
         if type(value) is Fraction:
             return Exact(*value.as_integer_ratio())
         number = value if isinstance(value, Exact) else exact(value)
@@ -88,14 +90,14 @@ class Rounded(Exact):
     is_residue: bool
     """Whether the float had only a few bits left, as after 1 - 0.9 - 0.1."""
 
-    def named(self, name: str) -> "Rounded":
+    def named(self, name: str) -> Rounded:
         text = _rounding_note(f"{name} is a float with no short form", self.assumption.error)
         return rounded(self, Assumption("rounded", text, name, self.assumption.error), self.is_residue)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return rounded, (Fraction(self), self.assumption, self.is_residue)
 
-    def __deepcopy__(self, memo: Any = None) -> "Rounded":
+    def __deepcopy__(self, memo: Any = None) -> Rounded:
         return self
 
     __copy__ = __deepcopy__
@@ -246,8 +248,6 @@ def _decimal_and_bits(value: Any) -> tuple[str, int]:
         return repr(float(value)), 53
     if not hasattr(value, "_mpf_"):
         return str(value), {2: 11, 4: 24, 16: 64}.get(getattr(value, "itemsize", 8), 53)
-    from mpmath import libmp
-
     raw = value._mpf_
     bits = getattr(value, "_prec", max(raw[3], 53))
     for digits in range(min(libmp.prec_to_dps(bits), 15), min(libmp.repr_dps(bits), MAX_LENGTH // 2) + 1):

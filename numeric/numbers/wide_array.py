@@ -36,14 +36,14 @@ class WideArray:
     def __len__(self) -> int:
         return len(self.mantissas)
 
-    def __getitem__(self, place: Any) -> "WideArray":
+    def __getitem__(self, place: Any) -> WideArray:
         return WideArray(self.mantissas[place], self.exponents[place])
 
     def __setitem__(self, place: Any, value: Any) -> None:
         value = wide(value)
         self.mantissas[place], self.exponents[place] = value.mantissas, value.exponents
 
-    def copy(self) -> "WideArray":
+    def copy(self) -> WideArray:
         return WideArray(self.mantissas.copy(), self.exponents.copy())
 
     def floats(self, unit: Any = 0) -> np.ndarray:
@@ -51,7 +51,7 @@ class WideArray:
         with np.errstate(under="ignore"):
             return self.mantissas * _POWERS.take(self.exponents - (unit - 1023), mode="clip")
 
-    def reshape(self, *shape: int) -> "WideArray":
+    def reshape(self, *shape: int) -> WideArray:
         return WideArray(self.mantissas.reshape(shape), self.exponents.reshape(shape))
 
     def narrowed(self) -> Any:
@@ -59,35 +59,35 @@ class WideArray:
         lost = (self.exponents < -FLOAT_EXPONENT) & (self.exponents != NO_EXPONENT)
         return self if lost.any() or self.exponents.max(initial=0) > FLOAT_EXPONENT else self.floats()
 
-    def __add__(self, other: Any) -> "WideArray":
+    def __add__(self, other: Any) -> WideArray:
         top = np.maximum(self.exponents, (other := wide(other)).exponents)
         return wide(self.floats(top) + other.floats(top), top)
 
-    def __mul__(self, other: Any) -> "WideArray":
+    def __mul__(self, other: Any) -> WideArray:
         other = wide(other)
         return wide(self.mantissas * other.mantissas, self.exponents + other.exponents)
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __truediv__(self, other: Any) -> "WideArray":
+    def __truediv__(self, other: Any) -> WideArray:
         other = wide(other)
         return wide(self.mantissas / other.mantissas, self.exponents - other.exponents)
 
-    def sum(self, axis: int = 0) -> "WideArray":
+    def sum(self, axis: int = 0) -> WideArray:
         top = self.exponents.max(axis=axis, keepdims=True, initial=NO_EXPONENT)
         return wide(self.floats(top).sum(axis=axis), top.squeeze(axis))
 
-    def __matmul__(self, other: Any) -> "WideArray":
+    def __matmul__(self, other: Any) -> WideArray:
         other = wide(other)
         found = WideArray(np.empty(shape := (len(self), other.shape[1])), np.empty(shape, np.int64))
         for rows, terms in _products(self, other):
             found[rows] = _total(terms)
         return found
 
-    def __rmatmul__(self, other: np.ndarray) -> "WideArray":
+    def __rmatmul__(self, other: np.ndarray) -> WideArray:
         return wide(other) @ self
 
-    def add_product(self, left: "WideArray", right: "WideArray") -> None:
+    def add_product(self, left: WideArray, right: WideArray) -> None:
         for rows, terms in _products(left, right):
             self[rows] = _total([self[rows], *terms])
 

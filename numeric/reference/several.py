@@ -9,6 +9,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+lazy from scipy.sparse import csc_array, eye_array
+lazy from scipy.sparse.linalg import splu
+
 from numeric.chains.axes import Axes
 from numeric.chains.rules import Moves, Rules
 from numeric.chains.states import State
@@ -52,9 +55,6 @@ class Several:
         return [abs(x) / length for x, length in zip(self.axes.point(state), self.lengths, strict=True)]
 
     def _solve(self) -> None:
-        from scipy.sparse import csc_array, eye_array
-        from scipy.sparse.linalg import splu
-
         self._explore()
         self.places = places = {state: n for n, state in enumerate(self.moves)}
         self.unit = max(map(_fraction, self.moves[self.rules.start].values()))

@@ -84,7 +84,7 @@ class Absorption:
         arithmetic: Arithmetic,
         lost: Number = None,
         **more: Any,
-    ) -> "Absorption":
+    ) -> Absorption:
         """Sinks may be named. `start` holds weights; or chances, if at most `lost` is missing."""
         size = len(rows) + 3
         weights: np.ndarray = np.full(size, arithmetic.number(0), arithmetic.dtype)
@@ -222,7 +222,7 @@ class Absorption:
     # Moments and the transform.
 
     @cached_property
-    def _reachable(self) -> "tuple[np.ndarray, Absorption] | None":
+    def _reachable(self) -> tuple[np.ndarray, Absorption] | None:
         """The states that can be reached, and their chain, if a cut-off has left others behind."""
         kept = self.network.reached(self.network.start > 0)
         kept[DONE:] = True

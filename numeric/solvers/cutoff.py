@@ -33,6 +33,7 @@ from numeric.solvers.finite import Finite
 from numeric.solvers.line import SPARE_BITS, Ranged
 from numeric.solvers.matrix import RateMatrix
 from numeric.solvers.stationary import MAX_CANCELLATION
+lazy from numeric.solvers.killed import Killed
 
 FLOAT_BITS = 47
 AGREEING_BITS = 42
@@ -121,7 +122,7 @@ def _eliminated(window: Window, home: int, arithmetic: Arithmetic, entries: Any 
 class _Tally:
     """A reward in one solved window: its sum, the sum of its size, and what those may lack."""
 
-    def __init__(self, solved: "_Solved", pieces: list[Piece]) -> None:
+    def __init__(self, solved: _Solved, pieces: list[Piece]) -> None:
         column = solved.window.values(pieces, solved.arithmetic)
         self.sum, self.size = solved.weights.sum(column), solved.weights.sum(sizes := np.abs(column))
         self.error = cache(partial(solved.error, pieces, sizes))
@@ -130,13 +131,11 @@ class _Tally:
 class _Solved:
     """One window in one arithmetic."""
 
-    def __init__(self, cut: "Cutoff", margin: int, arithmetic: Arithmetic) -> None:
+    def __init__(self, cut: Cutoff, margin: int, arithmetic: Arithmetic) -> None:
         self.cut, self.margin, self.arithmetic = cut, margin, arithmetic
         self.window = window = cut.window(margin)
         self.home, self._killed = window.number(cut.home), None
         if arithmetic is FLOATS and cut.is_quick and window.size > QUICK_FROM:
-            from numeric.solvers.killed import Killed
-
             with suppress(RuntimeError):
                 self.home = self.home if cut.is_settled else Killed(window, self.home).heaviest()
                 self._killed = Killed(window, self.home)

@@ -1,7 +1,6 @@
 """Answers about an infinite chain, from ever larger finite parts of it."""
 
 from collections.abc import Iterable, Mapping
-from typing import TypeVar
 
 from flint import arb
 
@@ -9,7 +8,6 @@ from numeric.basis import Assumption, assume
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.solvers.absorption import Estimate
 
-Key = TypeVar("Key")
 TESTED = Assumption(
     "cutoff",
     "the chain was cut off, and the error of that was only tested: a larger part gave the same digits",
@@ -29,7 +27,7 @@ def _is_small(error: Number, value: Number, arithmetic: Arithmetic, share: float
     return bool(error.lower() <= (abs(value) * arb((1, SPARE_BITS - arithmetic.bits))).upper())
 
 
-def settled(stages: Iterable[Mapping[Key, Estimate]], arithmetic: Arithmetic) -> dict[Key, Number]:
+def settled[Key](stages: Iterable[Mapping[Key, Estimate]], arithmetic: Arithmetic) -> dict[Key, Number]:
     """The first values whose slack is negligible, or that have no known slack and stop changing.
 
     `stages` raises an error when it can go no further.

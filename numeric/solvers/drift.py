@@ -45,7 +45,7 @@ def _plain_slack(tail: Tail, phases: list[int]) -> float:
     rising, falling = ((shares * block.sum(axis=1)).sum() for block in (up, down))
     margin = 1e-6 + 16 * len(phases) ** 3 * np.finfo(float).eps + 16 * tail.rounding
     unit = max(rising.exponents, falling.exponents)
-    slack = float(falling.floats(unit) - rising.floats(unit)) / float(max(falling.floats(unit), 0.5))
+    slack = float(falling.floats(unit) - rising.floats(unit)) / max(float(falling.floats(unit)), 0.5)
     return slack if slack > margin else 0.0
 
 

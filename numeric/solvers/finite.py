@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, fmpq
+lazy from scipy.sparse.csgraph import dijkstra
 
 from numeric.errors import LimitError
 from numeric.memory import fits, require_memory
@@ -17,6 +18,8 @@ from numeric.remarks import Remark
 from numeric.solvers import frontal, fronts, sparse
 from numeric.solvers.matrix import FLOAT_BITS, RateMatrix
 from numeric.solvers.refinement import Balance, Refinement, Stalled
+lazy from numeric.solvers import iterative
+lazy from numeric.solvers.iterative import Krylov
 
 ONE_BLOCK = 300
 """A chain of up to this many states is not worth ordering."""
@@ -107,8 +110,6 @@ class Finite:
     @cached_property
     def _layers(self) -> np.ndarray:
         """How many states lie at each distance from the first."""
-        from scipy.sparse.csgraph import dijkstra
-
         return np.bincount(dijkstra(self._graph, indices=0, unweighted=True).astype(int))
 
     @property
@@ -142,8 +143,6 @@ class Finite:
             return wide(found.mantissas, found.exponents - units)
         plan = self._quick_plan
         if not (plan and fits(plan.memory + 100.0 * self.moves)):
-            from numeric.solvers import iterative
-
             require_memory(min(iterative.memory(matrix), plan.memory if plan else math.inf), work, SMALLER)
             with suppress(Stalled):
                 solver = iterative.settle(matrix)
@@ -192,7 +191,5 @@ class Finite:
             require_memory(self._refining_memory(self._plan), work, SMALLER)
         balance = Balance(self.matrix, rough)
         if self._iterated:
-            from numeric.solvers.iterative import Krylov
-
             return Refinement(balance, Krylov(balance))
         return Refinement(balance, balance.factorised(self._plan))

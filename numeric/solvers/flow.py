@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 from flint import arb, arb_mat
+lazy from scipy.sparse import csr_array
+lazy from scipy.sparse.csgraph import connected_components, dijkstra
 
 from numeric.errors import LimitError
 from numeric.memory import require_memory
@@ -66,19 +68,15 @@ class Network:
 
     @cached_property
     def graph(self) -> Any:
-        from scipy.sparse import csr_array
-
         return csr_array((np.ones(len(self.sources)), (self.sources, self.targets)), (len(self.start),) * 2)
 
     def reached(self, first: np.ndarray) -> np.ndarray:
         """Whether each state can be reached from one where `first` is true."""
-        from scipy.sparse.csgraph import dijkstra
-
         distances = dijkstra(self.graph, indices=np.flatnonzero(first), unweighted=True, min_only=True)
         found: np.ndarray = np.isfinite(distances)
         return found
 
-    def within(self, kept: np.ndarray, start: np.ndarray) -> "Network":
+    def within(self, kept: np.ndarray, start: np.ndarray) -> Network:
         """The states that are `kept`, which no move leaves."""
         places, moves = np.cumsum(kept) - 1, kept[self.sources]
         return Network(
@@ -101,8 +99,6 @@ class _Ticks:
             order = np.argsort(rows, kind="stable")
             self._parts = values[order], columns[order], np.searchsorted(rows[order], np.arange(size))
         else:
-            from scipy.sparse import csr_array
-
             self._matrix = csr_array(
                 (values, (rows.astype(np.int32), columns.astype(np.int32))), (size, size)
             )
@@ -212,8 +208,6 @@ class Flow:
     @cached_property
     def _moves_on(self) -> bool:
         """Whether most states lie outside the largest class."""
-        from scipy.sparse.csgraph import connected_components
-
         classes = connected_components(self.network.graph, connection="strong")[1]
         return bool(2 * np.bincount(classes).max() < self.size)
 

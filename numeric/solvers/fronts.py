@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+lazy from scipy.sparse import csr_array, eye_array, tril
+lazy from scipy.sparse.csgraph import depth_first_order
+lazy from scipy.sparse.linalg import spilu
 
 from numeric.solvers.compiler import Compiled
 
@@ -61,9 +64,6 @@ def one_front(size: int) -> Plan:
 
 def _minimum_degree(links: Any) -> np.ndarray:
     """SuperLU's multiple minimum degree order, which SciPy gives only with a factorisation: a trivial one."""
-    from scipy.sparse import eye_array, tril
-    from scipy.sparse.linalg import spilu
-
     size = links.shape[0]
     hubs = np.diff(links.indptr) > 10 * math.sqrt(size)  # They would make the search quadratic, and go last.
     others = np.flatnonzero(~hubs)
@@ -134,17 +134,12 @@ def _run(loop: Any, size: int, *arguments: Any) -> Any:
 
 
 def _earlier(links: Any, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    from scipy.sparse import tril
-
     lower = tril(links[order][:, order], -1, format="csr")
     return lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
 
 
 def plan(rates: Any, most_operations: float) -> Plan | None:
     """The plan for an irreducible chain, given as a SciPy matrix. None if it takes more operations."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import depth_first_order
-
     links = (rates + rates.T).astype(bool).tocsr()
     order = _minimum_degree(links)
     size = len(order)
@@ -166,4 +161,4 @@ def plan(rates: Any, most_operations: float) -> Plan | None:
     states, widths, above = order[turns], degrees[tops], homes[parents[tops]]
     borders, ends = np.zeros(widths.sum(), np.int64), np.cumsum(widths) - widths
     _run(_border, size, *_earlier(links, states), homes[turns], above, np.full(len(tops), -1), ends, borders)
-    return Plan(states, np.bincount(homes), widths, above, borders, (degrees**2.0).sum(), degrees.sum())
+    return Plan(states, np.bincount(homes), widths, above, borders, (degrees**2.0).sum(), int(degrees.sum()))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from flint import arb, ctx
+lazy from scipy.sparse import csr_array
 
 from numeric.chains.chain import Block
 from numeric.numbers.arithmetic import Number
@@ -66,7 +67,7 @@ class RateMatrix:
     rates: Sequence[Number] | np.ndarray
 
     @classmethod
-    def from_rows(cls, rows: Block) -> "RateMatrix":
+    def from_rows(cls, rows: Block) -> RateMatrix:
         rates = [rate for row in rows for rate in row.values()]
         targets = np.array([target for row in rows for target in row], int)
         return cls(np.cumsum([0, *map(len, rows)]), targets, np.arange(len(rates)), rates)
@@ -95,7 +96,5 @@ class RateMatrix:
 
     def scipy(self, values: np.ndarray) -> Any:
         """A SciPy matrix with one of `values` for each move."""
-        from scipy.sparse import csr_array
-
         parts = values, self.targets.astype(np.int32), self.starts.astype(np.int32)
         return csr_array(parts, shape=(len(self), len(self)), copy=True)

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
+lazy from scipy.sparse import csr_array
+lazy from scipy.sparse.csgraph import breadth_first_order
 
 from numeric.basis import Collecting, tested_cutoff
 from numeric.chains.atlas import Atlas
@@ -54,9 +56,6 @@ class _Cut:
     """The states explored so far, and those just outside, each of which leads to `centre`."""
 
     def __init__(self, search: Search, centre: State) -> None:
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import breadth_first_order
-
         table, outside = search.table, np.array(search.waiting, int)
         z, total = table.numbers[centre], len(table.states)
         sources = np.r_[np.repeat(np.array(table.order), np.diff(np.array(table.starts))), outside]

@@ -16,6 +16,9 @@ from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+lazy from scipy.optimize import linprog
+lazy from scipy.sparse import csc_array
+lazy from scipy.sparse.linalg import splu
 
 from numeric.chains.atlas import Atlas, Cell, Move
 from numeric.chains.states import State
@@ -55,8 +58,6 @@ def _face_count(cells: Sequence[Cell]) -> int:
 
 def _solutions(rows: Sequence[Row], costs: Sequence[float], **limits: Any) -> Iterator[list[fmpq]]:
     """Roundings of a point that makes no row positive; none if there is no such point."""
-    from scipy.optimize import linprog
-
     table = np.array([[float(value) for value in row] for row in rows])
     table /= np.maximum(np.abs(table[:, :-1]).max(axis=1), 1e-300)[:, None]
     # With room to spare, rounding does no harm. Some rows may have none to give.
@@ -148,8 +149,6 @@ class Drift:
     @cached_property
     def _around(self) -> tuple[dict[Any, int], Any, np.ndarray, fmpq]:
         """Some states around C by (phase, point), minus the generator on them, which are in C, and b."""
-        from scipy.sparse import csc_array
-
         reach = _reach(self.atlas, self.radii)
         states = [
             (cell, point)
@@ -183,8 +182,6 @@ class Drift:
         An attempt ends at z or on leaving the states around C. M is at most the longest mean length of an
         attempt over its least chance of ending at z. Both come from float64, with their residuals bounded.
         """
-        from scipy.sparse.linalg import splu
-
         places, whole, near, excess = self._around
         if (z := places.get((self.atlas.axes.phase(centre), self.atlas.axes.point(centre)))) is None:
             return None

@@ -20,7 +20,7 @@ near, far = lam - Rational(1, 1000), lam - Rational(2, 1000)
 def proved(value, *facts):
     try:
         return vanishes(value, {}, Budget(), facts)
-    except (LimitError, ZeroDivisionError):
+    except LimitError, ZeroDivisionError:
         return False
 
 

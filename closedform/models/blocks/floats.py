@@ -5,6 +5,8 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
+lazy import numpy as np
+
 from numeric.basis import Assumption
 from numeric.numbers.exact import Rounded, exact, is_expression
 
@@ -35,8 +37,6 @@ class FloatRows(Sequence[Sequence[Any]]):
     @cached_property
     def roundings(self) -> list[Assumption]:
         """What `rounded_in` would find: one entry with no short form, and any that a subtraction left."""
-        import numpy as np
-
         values = np.unique(self.floats)
         values = np.abs(values[values != 0])
 
@@ -74,8 +74,6 @@ def width(matrix: Rows) -> int:
 def without_diagonal(matrix: Rows) -> Rows:
     if not isinstance(matrix, FloatRows):
         return tuple(tuple(x * int(i != j) for j, x in enumerate(row)) for i, row in enumerate(matrix))
-    import numpy as np
-
     np.fill_diagonal(floats := matrix.floats.copy(), 0)
     return FloatRows(matrix.name, floats)
 
@@ -89,8 +87,6 @@ def as_floats(value: Any) -> Any:
             return None
     elif not hasattr(value, "dtype"):
         return None
-    import numpy as np
-
     array = np.array(value.toarray() if hasattr(value, "toarray") else value)
     if (
         array.ndim != 2
@@ -108,8 +104,6 @@ def rates_of(matrix: Rows, within: bool) -> Any:
 
     Any that is symbolic, negative, extreme, or like the residue of a cancellation, needs the exact reading.
     """
-    import numpy as np
-
     if isinstance(matrix, FloatRows):
         floats = matrix.floats.copy() if within else matrix.floats
     elif any(is_expression(x) or (x and not 1e-99 < abs(x) < 1e99) for row in matrix for x in row):

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
+
+lazy import numpy as np
 
 from closedform.cases.family import Family, method_of
 from closedform.core.commands import Command
@@ -23,9 +25,8 @@ from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.numbers.differences import rounding_of
 from numeric.numbers.exact import is_symbolic, rounded_in
 from numeric.numbers.expressions import expanded
-
-if TYPE_CHECKING:
-    from numeric.chains.arrays import ArrayBlock
+lazy from numeric.chains.arrays import ArrayBlock, LevelMoves
+lazy from numeric.solvers.stationary import Stationary
 
 ROW_SUM_TOLERANCE = Fraction(1, 10**12)
 """The diagonal is checked and then ignored, so it may carry the rounding of a float sum."""
@@ -68,8 +69,6 @@ class _Method(Family):
             tail = Tail(rules.levels, top, states[top], block("up", 1), block("local", 0), block("down", -1))
             if not arrays:
                 return Chain({state: rules.moves(state) for level in states for state in level}, tail)
-            from numeric.chains.arrays import LevelMoves
-
             moves = LevelMoves(states, [arrays[min(n, first + 1)] for n in range(top + 1)], rules.moves)
             return Chain(moves, replace(tail, rounding=rules.basis.rounding))
 
@@ -81,10 +80,6 @@ class _Method(Family):
 
 
 def _rate_matrix(model: Model, digits: int | None = None, exact: bool = False) -> _Printed:
-    import numpy as np
-
-    from numeric.solvers.stationary import Stationary
-
     def compute(arithmetic: Arithmetic) -> dict[Any, Number]:
         return dict(np.ndenumerate(Stationary(method.shape, arithmetic).geometric.rate))
 
@@ -151,14 +146,12 @@ class QBD(Model, method=_Method):
         return list(map(int, wrong.nonzero()[0]))
 
     @cached_property
-    def _arrays(self) -> list[dict[int, "ArrayBlock"]]:
+    def _arrays(self) -> list[dict[int, ArrayBlock]]:
         """The blocks out of each level up to the first that repeats, if they can stay arrays."""
         if type(self).transitions is not QBD.transitions or not any(
             isinstance(self._blocks[name][0], FloatRows) for name in ("up", "local", "down")
         ):
             return []
-        from numeric.chains.arrays import ArrayBlock
-
         found: dict[str, ArrayBlock] = {}
         levels = [self._out_of(level) for level in range(self.repeats_from + 2)]
         for step, (name, matrix) in (item for blocks in levels for item in blocks.items()):

@@ -1,7 +1,7 @@
 """Waiting in the threshold queue."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.cases.family import Family
 from closedform.models.hysteresis.validation import policy_of
@@ -11,9 +11,10 @@ from numeric.chains.tagged import Tagging
 from numeric.errors import InputError
 from numeric.kernels.hysteresis.policy import Policy
 from numeric.numbers.arithmetic import Arithmetic, Number
-
-if TYPE_CHECKING:
-    from closedform.times.formulas.system import Asked
+lazy from closedform.core.steps import expression
+lazy from closedform.models.hysteresis.waiting import derive
+lazy from closedform.times.formulas.system import Asked
+lazy from closedform.verification.recursions import comparisons
 
 MAX_REFERENCE_STATES = 100
 MAX_WRITTEN_STATES = 16
@@ -33,17 +34,12 @@ class ThresholdLine(Builtin):
     def policy(self) -> Policy:
         return policy_of(self.case)
 
-    def derive(self, asked: "Asked") -> None:
-        from closedform.core.steps import expression
-        from closedform.models.hysteresis.waiting import derive
-
+    def derive(self, asked: Asked) -> None:
         if self.policy.states <= MAX_WRITTEN_STATES:
             return super().derive(asked)
         derive(asked, self.method, self.response, Tagging(self.rules, False, expression))
 
     def own_comparisons(self, point: Any, digits: int, sheet: Any, notes: list[str]) -> Any:
-        from closedform.verification.recursions import comparisons
-
         def little(arithmetic: Arithmetic) -> Number:
             means = self._flows.measures(arithmetic)
             return means["present"] / means["arrivals"]

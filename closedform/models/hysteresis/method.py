@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from closedform.cases.family import Family
 from closedform.core.bounding import BoundModel
@@ -15,9 +15,10 @@ from numeric.kernels.hysteresis.stationary import Stationary
 from numeric.kernels.hysteresis.strip import Queue
 from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.reference.survey import require_checkable
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
+lazy from closedform.core.steps import Sheet
+lazy from closedform.models.hysteresis.checks import invariants
+lazy from closedform.models.hysteresis.derivation import derive
+lazy from closedform.verification.points import valid_points
 
 BOUNDED_MEASURES = ("mean_jobs", "mean_response_time")
 MAX_DRAWN_THRESHOLD = 5
@@ -64,19 +65,13 @@ class Hysteresis(Family):
     def require_checkable(self) -> None:
         require_checkable(self.policy.states)
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.models.hysteresis.derivation import derive
-
+    def derive(self, sheet: Sheet) -> None:
         derive(self, sheet)
 
     def checks(self, digits: int, reference: Mapping[str, Number]) -> Iterable[Check]:
-        from closedform.models.hysteresis.checks import invariants
-
         return invariants(self, self.policy, digits)
 
     def test_points(self) -> Sequence[Self]:
-        from closedform.verification.points import valid_points
-
         # Balls cannot tell that a load is exactly 1, where the first level's formulas change.
         speed, fixed = self.policy.work(1), self.case.left_out == ["setup_rate"]
         return list(
@@ -99,7 +94,7 @@ class Hysteresis(Family):
     def bounded(self) -> Self:
         return self.at(variant="exact")
 
-    def bound_models(self) -> Sequence["BoundModel"]:
+    def bound_models(self) -> Sequence[BoundModel]:
         models = [self.at(variant=variant) for variant in VARIANTS if variant != "exact"]
         return [
             BoundModel(

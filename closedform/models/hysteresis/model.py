@@ -6,7 +6,7 @@ Hysteresis", SIGMETRICS 1997. Their paper of 2002 (see `sources`) adds upper2, l
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.cases.family import method_of
 from closedform.core.capacity import require_capacity
@@ -17,10 +17,9 @@ from closedform.models.hysteresis.method import Hysteresis
 from closedform.models.hysteresis.validation import policy_of
 from numeric.errors import InputError
 from numeric.kernels.hysteresis.policy import EMPTY, VARIANTS, Policy, State
-
-if TYPE_CHECKING:
-    from closedform.core.findings import Report
-    from closedform.results.derivation import Derivation
+lazy from closedform.core.findings import Report
+lazy from closedform.models.hysteresis.first_level_model import FirstLevel
+lazy from closedform.results.derivation import Derivation
 
 MAX_SERVERS = 300
 
@@ -104,14 +103,14 @@ class HysteresisQueue(Model, method=Hysteresis):
                     "{}, the service rate of all servers together",
                 )
 
-    def derive(self, time_limit: float | None = None, method: str | None = None) -> "Derivation":
+    def derive(self, time_limit: float | None = None, method: str | None = None) -> Derivation:
         return (
             super().derive(time_limit, method)
             if self._has_thresholds
             else self._first_level().derive(time_limit, method)
         )
 
-    def verify(self, digits: int = DEFAULT_DIGITS, derivation: "Derivation | None" = None) -> "Report":
+    def verify(self, digits: int = DEFAULT_DIGITS, derivation: Derivation | None = None) -> Report:
         if self._has_thresholds:
             return super().verify(digits, derivation)
         return self._first_level().verify(digits, derivation)
@@ -125,8 +124,6 @@ class HysteresisQueue(Model, method=Hysteresis):
         return policy_of(method_of(self).case)
 
     def _first_level(self) -> Model:
-        from closedform.models.hysteresis.first_level_model import FirstLevel
-
         if self.streams > 1 or self.speeds or not self.__family__.has_own("derive"):
             raise InputError(
                 "with streams, speeds or your own rewards, the formulas need the thresholds: give --forward "

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from closedform.core.commands import Command
 from closedform.core.parameters import Choice, Rate
@@ -13,10 +13,11 @@ from closedform.models.loss.erlang import Erlang
 from closedform.models.loss.erlang_method import ErlangMethod
 from numeric.chains.chain import Distribution
 from numeric.numbers.arithmetic import Arithmetic, Number
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
-    from closedform.core.witness import Witness
+lazy from closedform.core.steps import Sheet
+lazy from closedform.core.witness import Truncated, Witness
+lazy from closedform.models.loss.abandonment_derivation import derive
+lazy from numeric.kernels.loss.abandonment import means, meets, most_load, weights
+lazy from numeric.solvers.line import LineCounts
 
 ABANDONING = "abandonment_probability"
 
@@ -36,18 +37,12 @@ class Abandonment(ErlangMethod):
         return Fraction(self.case["abandonment_rate"] / self.case["service_rate"])
 
     def _sums(self, arithmetic: Arithmetic) -> Any:
-        from numeric.kernels.loss.abandonment import weights
-
         return weights(self.case["servers"], self.load, self.impatience, arithmetic)
 
     def measures(self, arithmetic: Arithmetic) -> dict[str, Number]:
-        from numeric.kernels.loss.abandonment import means
-
         return self.case.measured(means(self.case["servers"], self._sums(arithmetic)), arithmetic)
 
     def distribution(self, arithmetic: Arithmetic) -> Distribution:
-        from numeric.solvers.line import LineCounts
-
         return LineCounts(self._sums(arithmetic), int, lambda: [(((0, math.inf),), 0, [1])])
 
     def require_checkable(self) -> None:
@@ -56,29 +51,21 @@ class Abandonment(ErlangMethod):
     def states(self) -> range:
         return range(self.case["servers"] + 3)
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.models.loss.abandonment_derivation import derive
-
+    def derive(self, sheet: Sheet) -> None:
         derive(sheet, self)
 
-    def referee(self) -> "Witness":
-        from closedform.core.witness import Truncated
-
+    def referee(self) -> Witness:
         # The weights fall from here on.
         mode = self.case["servers"] + max(self.load - self.case["servers"], 0) / self.impatience
         return Truncated(self.case.rules, int, 0, math.ceil(mode))
 
     def meets(self, servers: int, load: Fraction, measure: str, goal: Fraction) -> bool:
-        from numeric.kernels.loss.abandonment import meets
-
         return meets(servers, Fraction(load), self.impatience, measure == ABANDONING, goal)
 
     def too_few(self, goal: Fraction) -> int:
         return math.floor(self.load * (1 - goal))
 
     def most_load(self, measure: str, goal: Fraction, balls: Any) -> Number:
-        from numeric.kernels.loss.abandonment import most_load
-
         return most_load(self.case["servers"], self.impatience, measure == ABANDONING, goal, balls)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.cases.family import Family
 from closedform.core.values import evaluate
@@ -12,9 +12,8 @@ from numeric.chains.tagged import written
 from numeric.errors import LimitError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.solvers.absorption import DONE, Absorption, geometric_bound
-
-if TYPE_CHECKING:
-    from closedform.times.formulas.system import Asked
+lazy from closedform.models.loss.abandonment_times import derive
+lazy from closedform.times.formulas.system import Asked
 
 MAX_PLACES = 300_000
 WHOSE = {
@@ -83,7 +82,5 @@ class ImpatientLine(Builtin):
         _, rows, start = written(start.items(), lambda k: rows[k].items(), {DONE: DONE})
         return Absorption.from_rows(rows, start, arithmetic, lost / total, beyond=bound)
 
-    def derive(self, asked: "Asked") -> None:
-        from closedform.models.loss.abandonment_times import derive
-
+    def derive(self, asked: Asked) -> None:
         derive(asked, self.method, self.response, self.of)

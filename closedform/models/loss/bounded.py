@@ -1,7 +1,7 @@
 """What the grading and the overflow system share: two bound models, and their checks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from closedform.core.bounding import BoundModel
 from closedform.core.findings import Check
@@ -9,9 +9,9 @@ from closedform.core.parameters import Choice
 from closedform.models.loss.job_method import MAX_STATES, Jobs
 from closedform.models.loss.limits import SIDES
 from numeric.numbers.arithmetic import Number
-
-if TYPE_CHECKING:
-    from closedform.models.loss.analysis import Analysis
+lazy from closedform.models.loss.analysis import Analysis, analyse
+lazy from closedform.verification.compare import compare
+lazy from numeric.numbers.balls import enclose
 
 
 def variant_choice() -> Choice:
@@ -39,9 +39,7 @@ class BoundedLoss(Jobs):
         return True
 
     @property
-    def analysis(self) -> "Analysis":
-        from closedform.models.loss.analysis import analyse
-
+    def analysis(self) -> Analysis:
         return analyse(self)
 
     def proofs(self) -> Iterator[Check]:
@@ -49,9 +47,6 @@ class BoundedLoss(Jobs):
             yield from self.analysis.checks()
 
     def checks(self, digits: int, reference: Mapping[str, Number]) -> Iterator[Check]:
-        from closedform.verification.compare import compare
-        from numeric.numbers.balls import enclose
-
         if self.size() > MAX_STATES:
             return
         for variant in map(self.variant, ("exact", *SIDES)):

@@ -1,15 +1,18 @@
 """Waiting in Erlang's delay system."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+lazy import sympy
 
 from closedform.times.line import Builtin
 from numeric.chains.states import State
 from numeric.kernels.loss.erlang import all_busy
 from numeric.numbers.arithmetic import Arithmetic
 from numeric.solvers.absorption import DONE, Absorption
-
-if TYPE_CHECKING:
-    from closedform.times.formulas.system import Asked
+lazy from closedform.core.steps import expression
+lazy from closedform.models.loss.erlang_derivation import MAX_WRITTEN_OUT, derive, rates_of
+lazy from closedform.times.formulas.absorbed import System
+lazy from closedform.times.formulas.system import Asked, write_law
 
 
 class DelayLine(Builtin):
@@ -26,14 +29,7 @@ class DelayLine(Builtin):
         rows = [{after: number(servers * service - arrival)}, {DONE: number(service)}]
         return Absorption.from_rows(rows[: 1 + self.response], {0: busy, after: free}, arithmetic)
 
-    def derive(self, asked: "Asked") -> None:
-        import sympy
-
-        from closedform.core.steps import expression
-        from closedform.models.loss.erlang_derivation import MAX_WRITTEN_OUT, derive, rates_of
-        from closedform.times.formulas.absorbed import System
-        from closedform.times.formulas.system import write_law
-
+    def derive(self, asked: Asked) -> None:
         derive(sheet := asked.sheet, self.method, waiting=True, means=False)
         c, arrival, service = (expression(self.case[n]) for n in ("servers", "arrival_rate", "service_rate"))
         birth, death = rates_of(self.method, sympy.Dummy(), c, arrival, service).above

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from closedform.cases.family import Family
 from closedform.core.capacity import has_room
@@ -14,9 +14,9 @@ from numeric.kernels.loss import erlang
 from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.numbers.exact import is_symbolic
 from numeric.reference.survey import require_checkable
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
+lazy from closedform.core.steps import Sheet
+lazy from closedform.models.loss.erlang_derivation import derive
+lazy from numeric.kernels.loss.sizing import meets, most_load
 
 TEST_LOADS = (Fraction(1, 2), Fraction(30), Fraction(450))
 
@@ -44,8 +44,6 @@ class ErlangMethod(Family):
 
     def meets(self, servers: int, load: Fraction, measure: str, goal: Fraction) -> bool:
         """Whether `measure` is at most `goal` with these servers and this load."""
-        from numeric.kernels.loss.sizing import meets
-
         stable = not self.waiting or has_room(load, Fraction(servers))
         return stable and meets(servers, Fraction(load), self.waiting, goal)
 
@@ -54,8 +52,6 @@ class ErlangMethod(Family):
         return math.floor(self.load if self.waiting else self.load * (1 - goal))
 
     def most_load(self, measure: str, goal: Fraction, balls: Any) -> Number:
-        from numeric.kernels.loss.sizing import most_load
-
         return most_load(self.case["servers"], self.waiting, goal, balls)
 
     def require_checkable(self) -> None:
@@ -70,9 +66,7 @@ class ErlangMethod(Family):
         service = self.case.given.get("service_rate", Fraction(3, 2))
         return [self.at(arrival_rate=load * service, service_rate=service) for load in TEST_LOADS]
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.models.loss.erlang_derivation import derive
-
+    def derive(self, sheet: Sheet) -> None:
         derive(sheet, self, self.waiting)
 
 

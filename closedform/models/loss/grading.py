@@ -1,15 +1,14 @@
 """The smallest asymmetric grading, and its two job-local-balance bound models."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from closedform.core.parameters import Rate
 from closedform.models.loss.bounded import BoundedLoss, variant_choice
 from closedform.models.loss.job_model import JobModel
 from closedform.models.loss.jobs import JobTransition
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
+lazy from closedform.core.steps import Sheet
+lazy from closedform.models.loss.grading_derivation import derive
 
 
 class Occupants(NamedTuple):
@@ -39,9 +38,7 @@ class _Method(BoundedLoss):
     def capacity(self) -> Any:
         return self.case["service_rate"]  # Two streams share two servers.
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.models.loss.grading_derivation import derive
-
+    def derive(self, sheet: Sheet) -> None:
         derive(sheet, self)
 
 

@@ -115,7 +115,7 @@ def _in_floats(cases: Cases) -> Solved | None:
             solved[name] = {
                 measure: arb(value) for measure, value in model.case.measured(means, FLOATS).items()
             }
-    except (NeedsBalls, OverflowError, ZeroDivisionError):
+    except NeedsBalls, OverflowError, ZeroDivisionError:
         return None
     return solved
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from closedform.cases.family import Family
 from closedform.models.loss.jobs import JobChain, JobTransition, counted, job_moves, named_moves
@@ -12,9 +12,7 @@ from numeric.chains.rules import exact_or_symbolic
 from numeric.chains.states import State
 from numeric.errors import InputError, LimitError, ModelError
 from numeric.reference.survey import require_checkable
-
-if TYPE_CHECKING:
-    from closedform.models.loss.job_balance import JobBalance
+lazy from closedform.models.loss.job_balance import JobBalance, job_balance
 
 MAX_STATES = 3000
 
@@ -22,9 +20,7 @@ MAX_STATES = 3000
 class Jobs(Family):
     finite = True
 
-    def balance(self) -> "JobBalance":
-        from closedform.models.loss.job_balance import job_balance
-
+    def balance(self) -> JobBalance:
         return replace(job_balance(self.job_chain, self.chain.moves), basis=self.case.basis)
 
     def require_checkable(self) -> None:

@@ -1,7 +1,7 @@
 """Models whose transitions name the job that moves."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from typing import Any, ClassVar, cast
 
 from closedform.cases.family import method_of
 from closedform.core.commands import Command
@@ -12,10 +12,8 @@ from closedform.models.loss.jobs import JobTransition, named_moves
 from closedform.models.loss.phase_type import FORMS, PhaseType
 from numeric.chains.states import State
 from numeric.errors import ModelError
-
-if TYPE_CHECKING:
-    from closedform.models.loss.insensitivity import Insensitivity
-    from closedform.models.loss.job_balance import JobBalance
+lazy from closedform.models.loss.insensitivity import Insensitivity, study
+lazy from closedform.models.loss.job_balance import JobBalance
 
 DIGITS = Count("Correct digits, in place of float64.", maximum=MAX_DIGITS, default=None)
 
@@ -71,14 +69,12 @@ class JobModel(Model, method=Jobs):
     def jobs(self, state: State) -> int:
         return sum(self.jobs_present(state).values())
 
-    def job_balance(self) -> "JobBalance":
+    def job_balance(self) -> JobBalance:
         """Prove job-local balance and return the product form, or name the state and job where it fails."""
         return cast(Jobs, method_of(self)).balance()
 
-    def insensitivity(self, service: PhaseType | str, digits: int | None = None) -> "Insensitivity":
+    def insensitivity(self, service: PhaseType | str, digits: int | None = None) -> Insensitivity:
         """The measures under exponential service and under `service`, rescaled to the same mean."""
-        from closedform.models.loss.insensitivity import study
-
         method_of(self).case.require_numbers("insensitivity")
         shape = read_as("service", Service(), service)
         return study(cast(Jobs, method_of(self)), shape, None if digits is None else read_digits(digits))

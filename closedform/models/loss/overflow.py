@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from closedform.core.bounding import BoundModel
 from closedform.core.parameters import Count, Rate
@@ -15,9 +15,8 @@ from numeric.chains.chain import Distribution
 from numeric.errors import LimitError
 from numeric.kernels.loss import overflow
 from numeric.numbers.arithmetic import Arithmetic, Number
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
+lazy from closedform.core.steps import Sheet
+lazy from closedform.models.loss.overflow_derivation import derive
 
 REGULAR, FAST = "regular job", "overflow job"
 MAX_DERIVED_SERVERS = 10
@@ -77,9 +76,7 @@ class _Method(BoundedLoss):
         sizes: list[Any] = [self.case.given.get(name) for name in ("servers", "overflow_servers")]
         return None not in sizes and max(sizes) <= MAX_DERIVED_SERVERS and self.size() <= MAX_DERIVED_STATES
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.models.loss.overflow_derivation import derive
-
+    def derive(self, sheet: Sheet) -> None:
         derive(sheet, self)
 
 

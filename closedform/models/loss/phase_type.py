@@ -7,6 +7,8 @@ from functools import cached_property
 from math import comb, prod
 from typing import Any, NamedTuple
 
+lazy from flint import fmpq_mat
+
 from closedform.core.lists import entries_of
 from closedform.models.loss.jobs import JobChain
 from numeric.chains.chain import Chain, explore
@@ -14,6 +16,7 @@ from numeric.chains.rules import Rules
 from numeric.chains.states import State
 from numeric.errors import InputError, LimitError, matching, unknown
 from numeric.numbers.exact import exact, written
+lazy from numeric.numbers.balls import RATIONALS
 
 MAX_PHASES = 50
 MAX_STATES = 5000
@@ -84,7 +87,7 @@ class PhaseType:
         self._text = ":".join(["phase-type", *map(_listed, (self.initial, *self.generator))])
 
     @classmethod
-    def erlang(cls, phases: Any) -> "PhaseType":
+    def erlang(cls, phases: Any) -> PhaseType:
         """The sum of `phases` equal exponential stages."""
         (count,) = _numbers("phases", [phases])
         if count.denominator != 1 or not 1 <= count <= MAX_PHASES:
@@ -92,7 +95,7 @@ class PhaseType:
         return cls.coxian([count] * int(count), [1] * (int(count) - 1)).spelt(f"erlang:{count}")
 
     @classmethod
-    def hyperexponential(cls, probabilities: Sequence[Any], rates: Sequence[Any]) -> "PhaseType":
+    def hyperexponential(cls, probabilities: Sequence[Any], rates: Sequence[Any]) -> PhaseType:
         """Exponential with `rates[i]`, with probability `probabilities[i]`."""
         chances, speeds = _numbers("probabilities", probabilities), _rates(rates)
         if len(chances) != len(speeds):
@@ -101,7 +104,7 @@ class PhaseType:
         return cls(chances, rows).spelt(f"hyperexponential:{_listed(chances)}:{_listed(speeds)}")
 
     @classmethod
-    def coxian(cls, rates: Sequence[Any], continue_probabilities: Sequence[Any]) -> "PhaseType":
+    def coxian(cls, rates: Sequence[Any], continue_probabilities: Sequence[Any]) -> PhaseType:
         """Stages in a row; after stage i the service goes on with probability `continue_probabilities[i]`."""
         speeds, chances = _rates(rates), _numbers("continue_probabilities", continue_probabilities)
         size = len(speeds)
@@ -117,7 +120,7 @@ class PhaseType:
         return cls([1] + [0] * (size - 1), rows).spelt(f"coxian:{_listed(speeds)}:{_listed(chances)}")
 
     @classmethod
-    def parse(cls, text: str) -> "PhaseType":
+    def parse(cls, text: str) -> PhaseType:
         """Read what `str` writes, such as `erlang:3` or `hyperexponential:0.9,0.1:3,1/7`."""
         kind, *parts = text.strip().split(":")
         match kind := matching(kind, FORMS) or kind, parts:
@@ -133,7 +136,7 @@ class PhaseType:
             raise unknown("service distribution", kind, FORMS)
         raise InputError(f"service = {text!r} does not have the form {FORMS[kind]}")
 
-    def spelt(self, text: str) -> "PhaseType":
+    def spelt(self, text: str) -> PhaseType:
         self._text = text
         return self
 
@@ -145,10 +148,6 @@ class PhaseType:
 
     @cached_property
     def _moments(self) -> tuple[Fraction, Fraction]:
-        from flint import fmpq_mat
-
-        from numeric.numbers.balls import RATIONALS
-
         initial, generator = (
             fmpq_mat([[RATIONALS.number(x) for x in row] for row in rows])
             for rows in ([self.initial], self.generator)

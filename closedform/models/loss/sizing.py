@@ -15,6 +15,8 @@ from closedform.results.sizing import COMMANDS as BY_TIMES
 from closedform.results.sizing import Answer, Target, size_load, size_servers
 from numeric.errors import InputError, LimitError
 from numeric.numbers.exact import Exact
+lazy from numeric.kernels.loss import sizing
+lazy from numeric.numbers.balls import enclose
 
 
 def _measure(method: ErlangMethod, measure: str | None) -> str:
@@ -29,8 +31,6 @@ def _is_for_a_time(measure: str | None, time: dict[str, Any]) -> bool:
 
 def fewest_servers(model: Model, target: Any, measure: str | None = None, **time: Any) -> Answer:
     """The number of servers, and the probability that it achieves."""
-    from numeric.kernels.loss import sizing
-
     if _is_for_a_time(measure, time):
         return size_servers(model, target, **time)
     method = cast(ErlangMethod, method_of(model))
@@ -50,8 +50,6 @@ def most_load(
     model: Model, target: Any, digits: int | None = None, measure: str | None = None, **time: Any
 ) -> Answer:
     """The load, and the arrival rate if the service rate is known. A float is rounded to meet the target."""
-    from numeric.numbers.balls import enclose
-
     if _is_for_a_time(measure, time):
         return size_load(model, target, digits, **time)
     method = cast(ErlangMethod, method_of(model))

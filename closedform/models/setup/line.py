@@ -1,7 +1,7 @@
 """Waiting in M/M/c/Setup. A job that arrives later starts a server, which may serve an earlier one."""
 
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from closedform.times.line import Builtin
 from numeric.chains.states import State
@@ -10,9 +10,9 @@ from numeric.kernels.setup.sweep import Queue
 from numeric.kernels.setup.waiting import swept, tagged
 from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.solvers.absorption import Absorption
-
-if TYPE_CHECKING:
-    from closedform.times.formulas.system import Asked
+lazy from closedform.models.setup.law.derivation import derive
+lazy from closedform.times.formulas.system import Asked
+lazy from closedform.verification.recursions import comparisons
 
 FEW_SERVERS, MAX_EXACT_SERVERS = 16, 40
 MAX_WRITTEN_SERVERS = 4
@@ -26,17 +26,13 @@ class SetupLine(Builtin):
     def waiting(self, state: State) -> Any:
         return state[1] - state[0]
 
-    def derive(self, asked: "Asked") -> None:
-        from closedform.models.setup.law.derivation import derive
-
+    def derive(self, asked: Asked) -> None:
         queue = cast(Any, self.method).in_symbols()
         if queue.servers.is_Integer and queue.servers <= MAX_WRITTEN_SERVERS:
             return super().derive(asked)
         derive(asked, queue, self.response)
 
     def own_comparisons(self, point: Any, digits: int, sheet: Any, notes: list[str]) -> Any:
-        from closedform.verification.recursions import comparisons
-
         if not (sheet and sheet.results) or self.case["servers"] <= MAX_REFERENCE_SERVERS:
             return None
         return comparisons(point, digits, sheet, notes, lambda balls: self.number(balls, "moment", 1))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from closedform.cases.case import Case
 from closedform.cases.family import Family
@@ -15,10 +15,13 @@ from numeric.kernels.setup.distribution import SetupDistribution
 from numeric.kernels.setup.sweep import Queue, measures
 from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.numbers.exact import is_symbolic
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
-    from closedform.models.setup.argument import general
+lazy from closedform.core.steps import Sheet, expression
+lazy from closedform.models.setup import derivation
+lazy from closedform.models.setup.argument import general
+lazy from closedform.models.setup.invariants import invariants
+lazy from closedform.verification.points import simple_points
+lazy from numeric.numbers.columns import COLUMNS, column
+lazy from numeric.solvers.gth import in_range
 
 RATES = ("arrival_rate", "service_rate", "setup_rate")
 POWERS = ("active_power", "setup_power", "idle_power")
@@ -42,9 +45,6 @@ class Setup(Family):
 
     @classmethod
     def many(cls, cases: Sequence[Case]) -> dict[str, Any] | None:
-        from numeric.numbers.columns import COLUMNS, column
-        from numeric.solvers.gth import in_range
-
         if (servers := cases[0]["servers"]) > MAX_COLUMN_SERVERS:
             return None
         *rates, active = (column(case[name] for case in cases) for name in (*RATES, POWERS[0]))
@@ -61,9 +61,8 @@ class Setup(Family):
                 "reference solver; solve --certify proves the digits at any size"
             )
 
-    def in_symbols(self) -> "general.Queue":
+    def in_symbols(self) -> general.Queue:
         """What a derivation starts from."""
-        from closedform.core.steps import expression
         from closedform.models.setup.argument.general import Queue
 
         case, any_size = self.case, is_symbolic(self.case["servers"])
@@ -84,20 +83,14 @@ class Setup(Family):
         servers, arrival, service, setup = (expression(case[name]) for name in ("servers", *RATES))
         return Queue(servers, arrival, service, setup, prices, rules)
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.models.setup import derivation
-
+    def derive(self, sheet: Sheet) -> None:
         derivation.derive(sheet, self.in_symbols(), lambda: self.chain)
 
     def checks(self, digits: int, reference: Mapping[str, Number]) -> Iterable[Check]:
-        from closedform.models.setup.invariants import invariants
-
         return invariants(self, digits, reference)
 
     def test_points(self) -> Sequence[Self]:
         """Simple points, and one where the poles coincide if the given rates allow it."""
-        from closedform.verification.points import simple_points
-
         points = simple_points(self)
         for point in points:
             c, arrival, service, setup = (point.case[name] for name in ("servers", *RATES))

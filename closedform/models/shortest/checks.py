@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from itertools import count
-from typing import Any, TypeVar
+from typing import Any
 
 from flint import arb
 
@@ -32,8 +32,6 @@ from numeric.numbers.arithmetic import Number
 from numeric.numbers.balls import Balls, bits_for, enclose, working_precision
 from numeric.reference.survey import MAX_PHASES, MAX_STATES
 
-Queue = TypeVar("Queue", bound=Family)
-
 MAX_PROVED_SERVERS = 5
 """z3 takes about four times as long for each further server."""
 FULL_PHASES, QUICK_PHASES = 80, 36
@@ -55,7 +53,7 @@ def precedence_checks(case: Case) -> list[Check]:
     return _PROVED[servers]
 
 
-def _blocking(model: Queue, threshold: int) -> Queue | None:
+def _blocking[Queue: Family](model: Queue, threshold: int) -> Queue | None:
     """The blocking variant, or None if it is unstable."""
     stable = kernel.is_stable(model.case["servers"], load_of(model.case), threshold)
     return model.at(variant="blocking", threshold=threshold) if stable else None
@@ -78,7 +76,7 @@ def bound_models(model: Family) -> list[BoundModel]:
     ]
 
 
-def test_points(model: Queue) -> list[Queue]:
+def test_points[Queue: Family](model: Queue) -> list[Queue]:
     """Instances at a few loads. Blocking is stable at each, since formulas for it may be tested there."""
     points = []
     for load in (*TEST_LOADS, Fraction(1, 2 * model.case["servers"])):

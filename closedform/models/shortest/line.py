@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.cases.family import Family
 from closedform.models.shortest.order import load_of
@@ -12,9 +12,8 @@ from numeric.errors import InputError, NoClosedFormError
 from numeric.kernels.shortest.waiting import ahead
 from numeric.numbers.arithmetic import Arithmetic
 from numeric.solvers.absorption import DONE, Absorption, geometric_bound
-
-if TYPE_CHECKING:
-    from closedform.times.formulas.system import Asked
+lazy from closedform.times.formulas.system import Asked
+lazy from numeric.reference.times import Queue, in_services
 
 
 class ShortestLine(Line):
@@ -33,12 +32,10 @@ class ShortestLine(Line):
     def premises(self) -> Basis:
         return Basis([Assumption(IN_ORDER.kind, "each server takes its own queue in order of arrival")])
 
-    def derive(self, asked: "Asked") -> None:
+    def derive(self, asked: Asked) -> None:
         raise NoClosedFormError(self.method.no_line_formulas)
 
     def reference(self, questions: Sequence[tuple[str, Any]], bits: int) -> tuple[list[Any], int]:
-        from numeric.reference.times import Queue, in_services
-
         rules = self.case.rules
         queue = Queue(rules.start, rules.moves, lambda state: (sum(state), sum(max(n - 1, 0) for n in state)))
         return in_services(

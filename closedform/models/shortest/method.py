@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from closedform.cases.family import Family
 from closedform.core.bounding import BoundModel
@@ -16,11 +16,19 @@ from numeric.errors import InputError, LimitError, ModelError, UnstableError
 from numeric.kernels.shortest import distribution, kernel, search
 from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.numbers.exact import written
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
-    from numeric.chains.growth import Growth
-    from numeric.numbers.balls import Balls
+lazy from closedform.core.steps import Sheet
+lazy from closedform.models.shortest.checks import (
+    bound_models,
+    comparisons,
+    exact_reference,
+    precedence_checks,
+    require_reference_size,
+    test_points,
+)
+lazy from closedform.models.shortest.derivation import derive
+lazy from closedform.models.shortest.rounded import few_digits
+lazy from numeric.chains.growth import Growth
+lazy from numeric.numbers.balls import Balls
 
 MAX_PHASES = 500
 QUICK_STATES = 100_000
@@ -42,10 +50,8 @@ class Shortest(Family):
         )
 
     @property
-    def growth(self) -> "Growth":
+    def growth(self) -> Growth:
         """For transients. Only arrivals add jobs, and no reward exceeds their number."""
-        from numeric.chains.growth import Growth
-
         return Growth(sum, self.case["arrival_rate"], 1, dict.fromkeys(self.case.rules.names, (1, 1)))
 
     def require_stable(self) -> None:
@@ -57,11 +63,9 @@ class Shortest(Family):
         self, digits: int | None = None, certified: bool = False, exact: bool = False
     ) -> dict[str, Value]:
         self.case.require_steady_state()
-        if self.case["variant"] == "exact" and digits and not certified:
-            from closedform.models.shortest.rounded import few_digits
-
-            if found := few_digits(self.case, digits):
-                return found
+        may_round = self.case["variant"] == "exact" and not certified
+        if may_round and digits and (found := few_digits(self.case, digits)):
+            return found
         return super().values(digits, certified, exact)
 
     def _unstable(self) -> UnstableError:
@@ -135,37 +139,25 @@ class Shortest(Family):
         return lengths
 
     def require_checkable(self) -> None:
-        from closedform.models.shortest.checks import require_reference_size
-
         require_reference_size(
             self.case["servers"], 1 if self.case["variant"] == "exact" else self.case["threshold"]
         )
 
-    def reference(self, balls: "Balls") -> dict[str, Number]:
-        from closedform.models.shortest.checks import exact_reference
-
+    def reference(self, balls: Balls) -> dict[str, Number]:
         return exact_reference(self, balls) if self.case["variant"] == "exact" else super().reference(balls)
 
-    def own_comparisons(self, digits: int, sheet: "Sheet | None", notes: list[str]) -> list[Check] | None:
-        from closedform.models.shortest.checks import comparisons
-
+    def own_comparisons(self, digits: int, sheet: Sheet | None, notes: list[str]) -> list[Check] | None:
         return comparisons(self, digits, sheet, notes) if self.case["variant"] == "exact" else None
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.models.shortest.derivation import derive
-
+    def derive(self, sheet: Sheet) -> None:
         derive(self, sheet)
 
     def proofs(self) -> Iterable[Check]:
-        from closedform.models.shortest.checks import precedence_checks
-
         return precedence_checks(
             self.case.replace(**dict.fromkeys(self.case.parameters.keys() - {"servers"}))
         )
 
     def test_points(self) -> Sequence[Self]:
-        from closedform.models.shortest.checks import test_points
-
         return test_points(self)
 
     def bounded(self) -> Self:
@@ -178,6 +170,4 @@ class Shortest(Family):
         return self.at(variant=variant, threshold=self.case["threshold"]), "mean_waiting_time"
 
     def bound_models(self) -> Sequence[BoundModel]:
-        from closedform.models.shortest.checks import bound_models
-
         return bound_models(self)

@@ -49,7 +49,7 @@ def few_digits(case: Case, digits: int) -> dict[str, Value] | None:
         found = _rounded(case, digits) if digits <= MAX_DIGITS else {}
     except search.Stopped as stopped:
         raise out_of_reach(case, stopped) from None
-    except (NeedsBalls, OverflowError, ZeroDivisionError):
+    except NeedsBalls, OverflowError, ZeroDivisionError:
         return None
     with working_precision(128) as balls:
         return {name: from_ball(balls.number(value), digits) for name, value in found.items()} or None

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
+lazy from scipy import sparse
 
 from closedform.readers.matrix.arrays import entries_of
 from closedform.readers.matrix.entries import Entries, require_room, require_square
@@ -65,8 +66,6 @@ def read_npy(data: bytes) -> Entries:
 
 def _sparse(arrays: Mapping[str, Any]) -> Any:
     """The matrix that scipy.sparse.save_npz has taken apart."""
-    from scipy import sparse
-
     form, data = arrays["format"].astype(str).item(), arrays["data"]
     shape = (require_square(arrays["shape"].tolist()),) * 2
     require_room(0, data.size)

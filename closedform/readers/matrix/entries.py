@@ -49,7 +49,7 @@ class Values:
     symbols: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of_floats(cls, numbers: np.ndarray) -> "Values":
+    def of_floats(cls, numbers: np.ndarray) -> Values:
         """From an array of finite floats or of integers."""
         tolerance = 64 * float(np.finfo(numbers.dtype).eps) if numbers.dtype.kind == "f" else 0
         with np.errstate(over="ignore", under="ignore"):
@@ -57,7 +57,7 @@ class Values:
         return cls(numbers, floats, np.zeros(len(numbers), bool), max(tolerance, SUMMING))
 
     @classmethod
-    def of_decimals(cls, texts: Sequence[str], floats: np.ndarray | None = None) -> "Values":
+    def of_decimals(cls, texts: Sequence[str], floats: np.ndarray | None = None) -> Values:
         """From texts that match DECIMAL, and their floats if those are known."""
         floats = np.fromiter(map(float, texts), float, len(texts)) if floats is None else floats
         is_nonzero = floats != 0
@@ -66,7 +66,7 @@ class Values:
         return cls(texts, np.tile(_in_range(floats, is_nonzero), (2, 1)), np.zeros(len(texts), bool))
 
     @classmethod
-    def of_any(cls, given: Sequence[Any], formulas: Formulas) -> "Values":
+    def of_any(cls, given: Sequence[Any], formulas: Formulas) -> Values:
         values = cls.of_decimals([one if isinstance(one, str) else "0" for one in given])
         for n, one in ((n, one) for n, one in enumerate(given) if not isinstance(one, str)):
             values.is_formula[n] = is_expression(one) and not is_float(one) and bool(one.free_symbols)

@@ -5,10 +5,13 @@ import math
 import re
 from typing import Any
 
+lazy import sympy
+
 from closedform.grammar.plain import LETTERS
 from numeric.errors import InputError, LimitError, shown
 from numeric.numbers.exact import exact, is_expression
 from numeric.numbers.expressions import evaluated, read_value
+lazy from closedform.verification.formula import parse
 
 MAX_FORMULAS = 5000
 MAX_PARAMETERS = 1000
@@ -32,8 +35,6 @@ class Formulas:
         self._count = 0
 
     def _symbol(self, name: str) -> Any:
-        import sympy
-
         if name == "pi":
             return sympy.pi
         if name not in self.symbols:
@@ -48,8 +49,6 @@ class Formulas:
 
     def read(self, given: Any) -> Any:
         """A formula, as text or from SymPy, as an exact number or an expression in `symbols`."""
-        from closedform.verification.formula import parse
-
         self._count += 1
         if self._count > MAX_FORMULAS:
             raise LimitError(f"the matrix has more distinct formulas than the limit of {MAX_FORMULAS}")

@@ -54,7 +54,7 @@ def _body(text: str, first: int, is_listed: bool) -> tuple[np.ndarray, np.ndarra
             raise ValueError
         with warnings.catch_warnings(action="error"):
             records = np.loadtxt(io.StringIO(text), fields, ndmin=1) if text else np.zeros(0, fields)
-    except (ValueError, OverflowError, Warning):
+    except ValueError, OverflowError, Warning:
         faulty = re.search(rf"(?m)^(?![ \t]*+(?>{_INDEX * 2 * is_listed}{DECIMAL}[ \t]*+)?$).*", text)
         wanted = "a row, a column and a finite number" if is_listed else "one finite number"
         line = first + text.count("\n", 0, faulty.start() if faulty else 0)

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+lazy import sympy
 
 from closedform.cases.family import Family, method_of
 from closedform.core.parameters import Parameter
@@ -28,6 +29,7 @@ from numeric.memory import uncollected
 from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.numbers.exact import Rounded, exact, is_expression, is_float, written
 from numeric.numbers.expressions import read_value
+lazy from numeric.solvers.stationary import Stationary
 
 MAX_REWARDS = 1000
 """Each state has a reward of its own, so the work of collecting them grows with the square."""
@@ -86,7 +88,7 @@ class _Method(Family):
     finite = True
 
     @property
-    def _file(self) -> "MatrixFile":
+    def _file(self) -> MatrixFile:
         found: MatrixFile = self.case.rule("_description")
         return found
 
@@ -126,8 +128,6 @@ class _Method(Family):
     def _setting(self) -> dict[Any, Any]:
         if not (symbols := self._file.entries.values.symbols):
             return {}
-        import sympy
-
         names = self.case.rule("_spellings")
         return {
             symbol: sympy.sympify(self.case[names[name]], strict=True) for name, symbol in symbols.items()
@@ -145,8 +145,6 @@ class _Method(Family):
         raise Mistake(f"the entry {shown(formula)}, {entries.move(entry)}, {cause}", entries.line(entry))
 
     def measures(self, arithmetic: Arithmetic) -> dict[str, Number]:
-        from numeric.solvers.stationary import Stationary
-
         with Collecting(self.case.found):
             solved = Stationary(self.shape, arithmetic)
             found = solved.probabilities()

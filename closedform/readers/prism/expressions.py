@@ -9,10 +9,13 @@ from fractions import Fraction
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
+lazy import sympy
+
 from closedform.readers.prism.tree import Node
 from closedform.readers.sources import Mistake, past_limit
 from numeric.errors import unknown
 from numeric.numbers.exact import is_expression, is_symbolic
+lazy from closedform.core.watched import Watched
 
 MAX_BITS = 20_000
 MAX_SYMBOLIC_POWER = 1000
@@ -103,8 +106,6 @@ def _plain(value: Any) -> Any:
 
 
 def _sympy(value: Any) -> Any:
-    import sympy
-
     return sympy.Rational(value.numerator, value.denominator) if isinstance(value, int | Fraction) else value
 
 
@@ -140,8 +141,6 @@ def _power(base: Any, power: Any) -> Any:
 
 
 def _logarithm(value: Any, base: Any) -> Any:
-    import sympy
-
     if not all(is_symbolic(x) or x > 0 for x in (value, base)) or base == 1:
         raise Undefined("takes a logarithm that has no real value")
     return _plain(sympy.log(_sympy(value), _sympy(base)))
@@ -157,8 +156,6 @@ def _compared(compare: Callable[[Any, Any], Any], left: Any, right: Any) -> bool
     """Where a side may hold a symbol. What the answer takes for granted is noted with the result."""
     if not (is_expression(left) or is_expression(right)):
         return bool(compare(left, right))
-    from closedform.core.watched import Watched
-
     difference = left - right
     try:
         return Watched(getattr(difference, "expression", difference), {}).compare(compare, 0)

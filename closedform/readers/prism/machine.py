@@ -30,7 +30,7 @@ class _State(tuple[Any, ...]):
     _fields: tuple[str, ...]
 
     @classmethod
-    def _make(cls, values: Iterable[Any]) -> "_State":
+    def _make(cls, values: Iterable[Any]) -> _State:
         return cls(values)
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ class Node(NamedTuple):
     """An expression. `kind` is "value", "name", an operator or a function."""
 
     kind: str
-    parts: "tuple[Node, ...]"
+    parts: tuple[Node, ...]
     value: Any
     line: int
     depth: int

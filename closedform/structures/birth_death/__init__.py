@@ -1,12 +1,10 @@
 """Birth-death chains: the states form a line."""
 
-from typing import TYPE_CHECKING
-
 from closedform.core.method import Problem
 from closedform.structures.explored import Explored
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
+lazy from closedform.core.steps import Sheet
+lazy from closedform.structures.birth_death.derivation import write_means
+lazy from closedform.structures.outline import derive_measures
 
 
 class BirthDeath(Explored):
@@ -14,10 +12,7 @@ class BirthDeath(Explored):
     def structure(self) -> str:
         return f"birth-death chain{self.extent}"
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.structures.birth_death.derivation import write_means
-        from closedform.structures.outline import derive_measures
-
+    def derive(self, sheet: Sheet) -> None:
         derive_measures(sheet, self, write_means)
 
 

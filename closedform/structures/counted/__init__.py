@@ -3,17 +3,16 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.core.method import Method
 from closedform.core.parameters import option
 from numeric.basis import Basis
 from numeric.chains.rules import Rules
 from numeric.errors import NoClosedFormError
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
-    from closedform.structures.counted.reading import Reading
+lazy from closedform.core.steps import Sheet
+lazy from closedform.structures.counted.derivation import derive
+lazy from closedform.structures.counted.reading import Reading, read
 
 
 @dataclass(frozen=True)
@@ -40,17 +39,13 @@ class Counted(Method):
         self.counts = counts
 
     @cached_property
-    def reading(self) -> "Reading":
-        from closedform.structures.counted.reading import read
-
+    def reading(self) -> Reading:
         try:
             return read(self.counts.rule, self.counts.minimums, self.counts.rules_at, self.counts.basis)
         except NoClosedFormError as error:
             raise self.counts.refusal(error) from None
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.structures.counted.derivation import derive
-
+    def derive(self, sheet: Sheet) -> None:
         reading = self.reading
         try:
             derive(sheet, reading, self.counts.measures)

@@ -9,6 +9,10 @@ from numeric.chains.rules import MAX_STATES, Rules
 from numeric.chains.states import shaped
 from numeric.errors import EndlessError
 from numeric.numbers.exact import is_expression
+lazy from closedform.structures.dependent.method import method_for
+lazy from closedform.structures.network.methods import CutOff
+lazy from numeric.chains.atlas import chart, depends_on_the_state
+lazy from numeric.chains.outlook import leaps_ever_further
 
 SEARCHED_STATES = {False: 20_000, True: 4000}
 """By whether some rate is a formula, which is slow to compute with."""
@@ -32,13 +36,8 @@ def _ends_soon(rules: Rules) -> bool:
 def recognise(problem: Problem) -> Method | None:
     if not (axes := problem.axes) or len(axes) > 1:
         return None
-    from numeric.chains.atlas import chart, depends_on_the_state
-
     if not (atlas := chart(problem.rules, axes)):
         if not _ends_soon(problem.rules):
-            from closedform.structures.network.methods import CutOff
-            from numeric.chains.outlook import leaps_ever_further
-
             if leaps_ever_further(problem.rules, axes):
                 raise EndlessError(
                     f"the jumps of {axes.names(problem.rules.start)[0]} grow with it, so no cut-off can be "
@@ -46,7 +45,5 @@ def recognise(problem: Problem) -> Method | None:
                 )
             return CutOff(problem, axes, None)
     elif atlas.hull[0][0] == -math.inf or depends_on_the_state(atlas):
-        from closedform.structures.dependent.method import method_for
-
         return method_for(problem, atlas)
     return None

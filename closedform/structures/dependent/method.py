@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from closedform.core.findings import Check
 from closedform.core.method import Method, Problem
@@ -16,11 +15,10 @@ from numeric.chains.strip import Strip
 from numeric.errors import LimitError, ModelError, NoClosedFormError
 from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.solvers.line import Line, LineCounts, Stretch, Sums, ratios_of, stretches_of
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
-    from closedform.core.witness import Truncated, Witness
-    from numeric.solvers.cutoff import Cutoff
+lazy from closedform.core.steps import Sheet
+lazy from closedform.core.witness import Truncated, Witness
+lazy from closedform.structures.dependent.checks import check_equations
+lazy from numeric.solvers.cutoff import Cutoff, CutoffCounts
 
 FAR_BELOW = -(10**9)
 
@@ -78,9 +76,7 @@ class Dependent(Method):
             raise ModelError("the count of jobs must be a whole number that changes evenly with the level")
         return found
 
-    def _referee(self, low: int, high: int) -> "Truncated":
-        from closedform.core.witness import Truncated
-
+    def _referee(self, low: int, high: int) -> Truncated:
         start = self.levels.of(self.problem.rules.start)
         return Truncated(self.problem.rules, self.levels.of, min(low, high, start), max(low, high, start))
 
@@ -114,14 +110,14 @@ class DependentLine(Dependent):
 
         return LineCounts(Sums(self.line, arithmetic), level, lambda: [count for _, count in self.counts])
 
-    def derive(self, sheet: "Sheet") -> None:
+    def derive(self, sheet: Sheet) -> None:
         from closedform.structures.dependent.line_derivation import derive
 
         if not sheet.arguments:
             self.line  # noqa: B018  It decides stability.
         derive(sheet, self.problem, self.atlas, self.structure)
 
-    def referee(self) -> "Witness":
+    def referee(self) -> Witness:
         return self._referee(*self.line.core)
 
 
@@ -132,9 +128,7 @@ class DependentPhases(Dependent):
         return f"chain with {f'{count} phases' if count > 1 else 'jumps'} {self.extent}"
 
     @cached_property
-    def cut(self) -> "Cutoff":
-        from numeric.solvers.cutoff import Cutoff
-
+    def cut(self) -> Cutoff:
         self.require_rational()
         return Cutoff(self.strip)
 
@@ -142,14 +136,12 @@ class DependentPhases(Dependent):
         return self.problem.measured(self.cut.means(self.strip.rewards, arithmetic), arithmetic)
 
     def distribution(self, arithmetic: Arithmetic) -> Distribution:
-        from numeric.solvers.cutoff import CutoffCounts
-
         numbers = self.strip.numbers
         return CutoffCounts(
             self.cut, arithmetic, lambda: [(numbers[phase], count) for phase, count in self.counts]
         )
 
-    def derive(self, sheet: "Sheet") -> None:
+    def derive(self, sheet: Sheet) -> None:
         from closedform.structures.dependent.derivation import derive
 
         if not sheet.arguments:
@@ -157,16 +149,14 @@ class DependentPhases(Dependent):
         derive(sheet, self.problem, self.strip, self.structure)
 
     def checks(self, digits: int, reference: Mapping[str, Number]) -> Iterator[Check]:
-        from closedform.structures.dependent.checks import check_equations
-
         with suppress(LimitError, NoClosedFormError):  # There are no equations then.
             yield check_equations(self.strip, self._witness, digits)
 
-    def referee(self) -> "Witness":
+    def referee(self) -> Witness:
         return self._witness
 
     @cached_property
-    def _witness(self) -> "Truncated":
+    def _witness(self) -> Truncated:
         return self._referee(*self.cut.levels(0))
 
 

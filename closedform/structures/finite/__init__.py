@@ -1,12 +1,10 @@
 """Chains with finitely many states."""
 
-from typing import TYPE_CHECKING
-
 from closedform.core.method import Problem
 from closedform.structures.explored import Explored
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
+lazy from closedform.core.steps import Sheet
+lazy from closedform.structures.finite.derivation import write_means
+lazy from closedform.structures.outline import derive_measures
 
 
 class Finite(Explored):
@@ -14,10 +12,7 @@ class Finite(Explored):
     def structure(self) -> str:
         return f"finite chain{self.extent}"
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.structures.finite.derivation import write_means
-        from closedform.structures.outline import derive_measures
-
+    def derive(self, sheet: Sheet) -> None:
         derive_measures(sheet, self, write_means)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.core.method import Method, Problem
 from closedform.core.witness import Surveyed, Witness
@@ -21,9 +21,9 @@ from numeric.reference.survey import require_checkable
 from numeric.solvers.drift import require_stable
 from numeric.solvers.ladder import ladder_means
 from numeric.solvers.stationary import Stationary
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
+lazy from closedform.core.steps import Sheet
+lazy from closedform.structures.generating.derivation import derive
+lazy from closedform.structures.generating.kernel import require_derivable
 
 MOST_GROUPED = 40
 """With more states in a group of levels, float64 first tries the way that needs no grouping."""
@@ -83,10 +83,7 @@ class Jumps(Method):
             lambda n: solved.counting(lambda s: n if type(s) is Falling else jobs(s)), lambda s: s
         )
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.structures.generating.derivation import derive
-        from closedform.structures.generating.kernel import require_derivable
-
+    def derive(self, sheet: Sheet) -> None:
         require_derivable(self.chain)
         self._unrolled.recurrent  # noqa: B018  Several closed classes are refused.
         derive(sheet, self.problem, self.structure, self.chain, self.levels)

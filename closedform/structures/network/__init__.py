@@ -2,6 +2,7 @@
 
 from closedform.core.method import Method, Problem
 from numeric.chains.outlook import leaves_every_line, rates_settle
+lazy from closedform.structures.network.methods import method_for
 
 
 def recognise(problem: Problem) -> Method | None:
@@ -10,6 +11,4 @@ def recognise(problem: Problem) -> Method | None:
         return None
     if not leaves_every_line(rules, axes) and rates_settle(rules, axes):  # Its levels repeat along a slant.
         return None
-    from closedform.structures.network.methods import method_for
-
     return method_for(problem, axes)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from closedform.core.method import Method, Problem
 from closedform.core.witness import Witness
@@ -18,9 +18,9 @@ from numeric.numbers.arithmetic import Arithmetic, Number
 from numeric.solvers.orthant import UNTRACED, Orthant
 from numeric.solvers.orthant_drift import last_changes
 from numeric.solvers.product import Product, lines_of
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
+lazy from closedform.core.steps import Sheet
+lazy from closedform.structures.network.derivation import derive
+lazy from closedform.structures.network.witness import Estimated
 
 LIGHTER = 12
 MAX_UNTRACED = 5
@@ -53,8 +53,6 @@ class Several(Method):
 
     @cached_property
     def _witness(self) -> Any:
-        from closedform.structures.network.witness import Estimated
-
         return Estimated(
             self.rules, self.axes, last_changes(self.atlas) if self.atlas else [0] * len(self.axes)
         )
@@ -88,7 +86,7 @@ class CutOff(Several):
             arithmetic,
         )
 
-    def derive(self, sheet: "Sheet") -> None:
+    def derive(self, sheet: Sheet) -> None:
         why = "no product form was found" if self.atlas else UNTRACED
         raise NoClosedFormError(f"{self.axes.phrase(self.rules.start)}, and {why}; use solve for numbers")
 
@@ -177,9 +175,7 @@ class ProductForm(CutOff):
             self._product(arithmetic) if self.stations.atlas.is_rational else super().distribution(arithmetic)
         )
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.structures.network.derivation import derive
-
+    def derive(self, sheet: Sheet) -> None:
         derive(sheet, self.stations, self.terms, self.problem.measures)
 
 

@@ -1,13 +1,12 @@
 """Quasi-birth-death processes: repeating levels, with steps of one."""
 
-from typing import TYPE_CHECKING
-
 from closedform.core.method import Problem
 from closedform.structures.explored import Explored
 from numeric.chains.repeating import Repeating
-
-if TYPE_CHECKING:
-    from closedform.core.steps import Sheet
+lazy from closedform.core.steps import Sheet
+lazy from closedform.structures.generating.derivation import derive
+lazy from closedform.structures.outline import derive_measures
+lazy from closedform.structures.qbd.derivation import has_explicit_rate_matrix, write_means
 
 
 class QuasiBirthDeath(Explored):
@@ -17,11 +16,7 @@ class QuasiBirthDeath(Explored):
         rises = " whose phase only rises," * bool(count > 1 and self.shape.rising)
         return f"QBD{rises} with {count} phase{'s' * (count > 1)}{self.extent}"
 
-    def derive(self, sheet: "Sheet") -> None:
-        from closedform.structures.generating.derivation import derive
-        from closedform.structures.outline import derive_measures
-        from closedform.structures.qbd.derivation import has_explicit_rate_matrix, write_means
-
+    def derive(self, sheet: Sheet) -> None:
         if not self.problem.passing and has_explicit_rate_matrix(self.shape):
             derive_measures(sheet, self, write_means)
         else:

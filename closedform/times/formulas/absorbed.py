@@ -4,6 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
 
+lazy from scipy.sparse import coo_array
+lazy from scipy.sparse.csgraph import connected_components
+
 from closedform.core.steps import Expr
 from numeric.chains.rules import Moves
 
@@ -55,9 +58,6 @@ def lumped(system: System) -> System:
 
 def classes_of(rows: Sequence[Mapping[int, object]]) -> Iterator[list[int]]:
     """The classes of states that reach each other, each after those that it leads to."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     pairs = [(x, y) for x, row in enumerate(rows) for y in (x, *row) if y >= 0]
     if not pairs:
         return

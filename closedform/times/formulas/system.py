@@ -35,7 +35,7 @@ class Asked:
     budget: Budget
 
     @cached_property
-    def solve(self) -> "Solver":
+    def solve(self) -> Solver:
         return Solver(self.sheet, self.budget)
 
 

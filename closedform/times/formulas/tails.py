@@ -92,7 +92,7 @@ class Tail:
             try:
                 if way():
                     return
-            except (LimitError, NoClosedFormError):
+            except LimitError, NoClosedFormError:
                 if len(self.sheet.formulas) > written:
                     raise
         self.sheet.say(

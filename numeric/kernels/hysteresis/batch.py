@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+lazy import numpy as np
+
 from numeric.kernels.hysteresis.censoring import eliminate, fates
 from numeric.kernels.hysteresis.policy import Policy
 
@@ -25,8 +27,6 @@ def eliminate_together(
     """The strips that are worth doing together, by (active servers, level). The last level is left out."""
     if policy.states < FEWEST_STATES:
         return {}
-    import numpy as np
-
     by_width: dict[int, list[tuple[int, int, int, int]]] = defaultdict(list)
     for level in range(1, policy.servers):
         span = policy.span(level)

@@ -1,7 +1,6 @@
 """The stationary distribution of any variant, and its measures."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from numeric.kernels.hysteresis import bounds, exact
 from numeric.kernels.hysteresis.policy import EMPTY, Policy, State
@@ -11,9 +10,8 @@ from numeric.kernels.hysteresis.totals import Summed, Weights
 from numeric.kernels.hysteresis.wide import dot, narrowed
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
 from numeric.progress import progress
-
-if TYPE_CHECKING:
-    from numeric.kernels.hysteresis.arrays import Solved
+lazy from numeric.kernels.hysteresis import arrays
+lazy from numeric.kernels.hysteresis.arrays import Solved
 
 # The relative error of Rʰ in float64 grows with h.
 HIGHEST_IN_FLOATS = 2000
@@ -38,8 +36,6 @@ class Stationary:
         with progress(f"solving {self.policy.servers} servers", self.policy.states) as report:
             self.geometric = Tail(self.rates)
             if self.rates.floats and _suits_arrays(self.policy):
-                from numeric.kernels.hysteresis import arrays
-
                 self.empty, self._solved = self.rates.one, arrays.Solved(self.rates, self.geometric, report)
             else:
                 method = exact if self.policy.variant == "exact" else bounds

@@ -74,7 +74,7 @@ class Profile(NamedTuple):
     def at(self, place: int) -> Number:
         return self.scale * self.values[place]
 
-    def times(self, factor: Number) -> "Profile":
+    def times(self, factor: Number) -> Profile:
         return Profile(self.scale * factor, self.values, self.total * factor)
 
     def dot(self, rewards: Iterable[Number]) -> Number:

@@ -7,6 +7,8 @@ divisors of the triangular recursion are sums.
 
 from collections.abc import Sequence
 
+lazy import numpy as np
+
 from numeric.kernels.generated.setup import gaps
 from numeric.kernels.hysteresis.strip import Rates
 from numeric.kernels.hysteresis.wide import dot
@@ -38,8 +40,6 @@ class Tail:
 
     def _by_diagonals(self) -> Matrix:
         """The same R in NumPy. Its entry (i, i + d) is both rows[d, i] and columns[d, i + d]."""
-        import numpy as np
-
         gaps, deficits, services, activations = map(
             np.array, (self.gaps, self.deficits, self.services, self.activations)
         )

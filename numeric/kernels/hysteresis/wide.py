@@ -17,7 +17,7 @@ class Wide:
         self.mantissa, shift = frexp(value)
         self.exponent = exponent + shift
 
-    def __add__(self, other: Any) -> "Wide":
+    def __add__(self, other: Any) -> Wide:
         if type(other) is not Wide:
             other = Wide(other)
         if not other.mantissa:
@@ -28,12 +28,12 @@ class Wide:
             return Wide(self.mantissa + ldexp(other.mantissa, -gap), self.exponent)
         return Wide(other.mantissa + ldexp(self.mantissa, gap), other.exponent)
 
-    def __mul__(self, other: Any) -> "Wide":
+    def __mul__(self, other: Any) -> Wide:
         if type(other) is Wide:
             return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
         return Wide(self.mantissa * other, self.exponent)
 
-    def __truediv__(self, other: Any) -> "Wide":
+    def __truediv__(self, other: Any) -> Wide:
         if type(other) is Wide:
             return Wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
         return Wide(self.mantissa / other, self.exponent)
@@ -41,7 +41,7 @@ class Wide:
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def share(self, whole: "Wide") -> float:
+    def share(self, whole: Wide) -> float:
         """self / whole, which is at most about 1, as a float that may underflow."""
         return ldexp(self.mantissa / whole.mantissa, self.exponent - whole.exponent)
 

@@ -11,6 +11,8 @@ from fractions import Fraction
 from typing import Any
 
 from numeric.numbers.arithmetic import Arithmetic, Floats, NeedsBalls, Number
+lazy from numeric.kernels.loss import poisson
+lazy from numeric.kernels.loss.poisson import last_share
 
 MAX_FLOAT_STEPS = 200
 """Keeps the worst case of the rounding error below 1e-13."""
@@ -22,8 +24,6 @@ def loss_probability(servers: int, load: Fraction, arithmetic: Arithmetic) -> Nu
     """E(c, a), for c ≥ 0."""
     offered = arithmetic.number(load)
     if bits := arithmetic.bits:
-        from numeric.kernels.loss.poisson import last_share
-
         return last_share(offered, servers, bits)
     floats = isinstance(arithmetic, Floats)
     if floats and servers > MAX_FLOAT_STEPS:
@@ -53,8 +53,6 @@ class JobCount:
     def __init__(self, servers: int, load: Fraction, waiting: bool, arithmetic: Any) -> None:
         if isinstance(arithmetic, Floats):
             raise NeedsBalls
-        from numeric.kernels.loss import poisson
-
         self._poisson, self._bits = poisson, arithmetic.bits
         self.servers, self.load = servers, arithmetic.number(load)
         self.ratio = arithmetic.number(load / servers if waiting else 0)

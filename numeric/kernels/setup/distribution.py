@@ -7,6 +7,8 @@ load puts its quantiles, powers of R are cheaper; those are taken in ball arithm
 from functools import cached_property
 from typing import Any
 
+lazy from flint import arb, arb_mat
+
 from numeric.errors import LimitError
 from numeric.kernels.setup.kernel import NO_EXPONENT, add
 from numeric.kernels.setup.sweep import Queue, Sweep, kernel_roots
@@ -41,8 +43,6 @@ class SetupDistribution:
         """A float from far out becomes a ball, so that the digits which it has lost are not shown."""
         if self.arithmetic is not FLOATS or (height := jobs - self.queue.servers) <= NEAR_LEVELS:
             return value
-        from flint import arb
-
         return arb(value) * arb(1, height * 2.0**-52)
 
     def _top(self, jobs: int) -> int:
@@ -100,8 +100,6 @@ class SetupDistribution:
         """R, R², R⁴, …, extended as needed."""
         if self.arithmetic is FLOATS:  # Rounding R would cost a digit for each power of ten in the level.
             raise NeedsBalls
-        from flint import arb_mat
-
         (arrival, setup), (gap, _, deficit) = kernel_roots(self.queue, self.arithmetic)
         c = self.queue.servers
         phases = range(c + 1)

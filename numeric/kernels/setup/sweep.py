@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+lazy import numpy as np
+
 from numeric.errors import LimitError
 from numeric.kernels.generated import setup as generated
 from numeric.kernels.setup import kernel
@@ -13,6 +15,7 @@ from numeric.kernels.setup.kernel import NO_EXPONENT, STEP, shrink
 from numeric.numbers.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number, scaled
 from numeric.progress import progress
 from numeric.solvers.compiler import Compiled, speed_hint
+lazy from numeric.numbers.columns import COLUMNS
 
 COMPILED = Compiled(kernel.sweep, kernel.HELPERS, worthwhile=250 * 250)
 # Within these ratios of rates, no single step of the kernel can leave float64's range.
@@ -60,10 +63,6 @@ def kernel_roots(
 
     last = slack / arrival, arithmetic.number(1), arithmetic.number(0)
     if arrays:
-        import numpy as np
-
-        from numeric.numbers.columns import COLUMNS
-
         return (arrival, setup), tuple(map(np.append, roots(np.arange(c), COLUMNS), last))
     return (arrival, setup), tuple(zip(*(roots(i, arithmetic) for i in range(c)), last, strict=True))
 
@@ -80,8 +79,6 @@ class Sweep:
         phases, zero = queue.servers + 1, arithmetic.number(0)
         twin = COMPILED.choose(phases * top) if self.wide else None
         rates, roots = kernel_roots(queue, arithmetic, arrays=bool(twin))
-        if twin:
-            import numpy as np
 
         def numbers(count: int, value: Any = zero) -> Any:
             return np.full(count, value) if twin else [value] * count

@@ -17,6 +17,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+lazy from flint import fmpq_mat
 
 from numeric.errors import PrecisionError
 from numeric.kernels.shortest.blocks import Level
@@ -152,8 +153,6 @@ class Descent:
 
     def _exact_sum(self, decay: Number) -> np.ndarray:
         """Σ η^(k−1)·d_k in fractions, from a linear system. It needs no `steps`."""
-        from flint import fmpq_mat
-
         units = np.eye(len(self.falls[0]), dtype=object) * self.level.arithmetic.number(1)
         rows = [(unit - self.level.flow_down(self._after(unit)) * decay).tolist() for unit in units]
         return np.array(fmpq_mat(rows).transpose().solve(fmpq_mat([[d] for d in self.falls[0]])).entries())

@@ -15,6 +15,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
+lazy from scipy.optimize import brentq
 
 from numeric.errors import LimitError, PrecisionError
 from numeric.kernels.shortest.blocks import Blocks, Level
@@ -22,6 +23,7 @@ from numeric.kernels.shortest.descent import Descent, middle
 from numeric.numbers.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
 from numeric.progress import progress
 from numeric.solvers.gth import in_range
+lazy from numeric.numbers.balls import precisions, working_precision
 
 MAX_STATES = 5_000_000
 BALL_COST, FRACTION_COST = 50, 5000
@@ -194,8 +196,6 @@ def _means(walk: Walk) -> Means:
 @lru_cache(maxsize=256)
 def is_stable(servers: int, load: Fraction, threshold: int) -> bool:
     """Whether a blocking model is stable. Balls decide what float64 cannot."""
-    from numeric.numbers.balls import precisions, working_precision
-
     system = System(servers, load, threshold, jockeying=False)
 
     def decay(arithmetic: Arithmetic) -> Number:
@@ -220,8 +220,6 @@ def is_stable(servers: int, load: Fraction, threshold: int) -> bool:
 
 def stability_limit(servers: int, threshold: int) -> float:
     """The load from which Threshold Blocking is unstable, to about 12 digits."""
-    from scipy.optimize import brentq
-
     full = System(servers, Fraction(1), threshold, jockeying=False)
 
     @lru_cache

@@ -43,7 +43,7 @@ class Counted:
     has_instants: bool
 
     @classmethod
-    def of(cls, line: Any) -> "Counted | None":
+    def of(cls, line: Any) -> Counted | None:
         """None if the rules cannot be traced. It refuses counts that describe no line."""
         view, jobs = line.view, line._jobs  # noqa: SLF001
         rules = view.rules

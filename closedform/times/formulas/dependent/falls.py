@@ -74,7 +74,7 @@ def _write_rates(sheet: Sheet, rules: Rules, holds: Callable[[State], bool], n: 
     write_positive_rates(sheet, Chain({0: dict(enumerate(doubtful))}))
     try:
         write_drift(sheet, rates.ratio(n), n, doubtful, "Far out, the chain must drift back.")
-    except (UnstableError, NoClosedFormError):
+    except UnstableError, NoClosedFormError:
         raise _refusal("far out, the level moves away as often as back, or more often") from None
     if sympy.degree((parts := sympy.fraction(cancel(rates.at(n)[1])))[0], n) < sympy.degree(parts[1], n):
         raise _refusal("far out, the rates fall to zero")

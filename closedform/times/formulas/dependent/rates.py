@@ -22,7 +22,7 @@ class Rates:
     pieces: list[tuple[int, Expr, Expr]]
 
     @classmethod
-    def of(cls, cells: Iterable[Cell], n: Expr, end: int = 0, way: int = 1) -> "Rates":
+    def of(cls, cells: Iterable[Cell], n: Expr, end: int = 0, way: int = 1) -> Rates:
         """The level is `end` + `way`·n."""
         pieces = []
         for cell in cells:
