@@ -176,6 +176,11 @@ class Family(Method):
         """Checks that need no test point, besides the claims on the derivation's sheet."""
         return ()
 
+    @property
+    def watched(self) -> Family | None:
+        """The method whose rules are read in symbols, and may branch on them."""
+        return self if self.case.is_watched else None
+
     def test_points(self) -> Sequence[Self] | None:
         """Numeric cases at which to check one with symbols; None for a few simple ones."""
         return None

@@ -8,7 +8,7 @@ import sympy
 
 from closedform.core.layout import SumInOrder
 from closedform.core.loops import Output
-from closedform.core.nodes import InnerRoots, Root
+from closedform.core.nodes import Carried, InnerRoots, Root
 from closedform.core.notation import parse
 from closedform.core.prose import Cite, New, Prose, Words, series
 from closedform.core.steps import Expr, Formula, Part, Sheet, Step, name_of, prose
@@ -63,9 +63,13 @@ def _conditions(sheet: Sheet) -> Iterator[Step]:
         yield Step(prose("{}", Words(" ".join(sheet.notes))))
 
 
+def _is_put_in_words(value: Expr) -> bool:
+    return isinstance(value, InnerRoots | Output) or bool(value.has(Carried))
+
+
 def definitions(where: Mapping[Expr, Expr]) -> list[Formula]:
     """A function of several roots, or what a recursion gives, is left out: words define it."""
-    return [_definition(s, e) for s, e in where.items() if not isinstance(e, InnerRoots | Output)]
+    return [_definition(s, e) for s, e in where.items() if not _is_put_in_words(e)]
 
 
 def _definition(symbol: Expr, value: Expr) -> Formula:
@@ -144,6 +148,8 @@ def _results(sheet: Sheet, printed: list[str]) -> Iterator[Step]:
     if featured:
         named = [_named(sheet, left) for left in dict.fromkeys(f.left for f in featured)]
         yield Step(prose("and {} " + ("are" if named[1:] else "is"), series(named)), featured)
+    for formula in formulas:  # One result may be written in another.
+        where.pop(formula.left, None), meanings.pop(formula.left, None)
     if where:
         explained = [(New(s), m if isinstance(m, Prose) else sheet.prose(m)) for s, m in meanings.items()]
         yield Step(prose("with" if (own := definitions(where)) else ""), own, meanings=explained)

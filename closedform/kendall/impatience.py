@@ -87,6 +87,8 @@ class DesertedLine(KendallLine):
                 "where jobs give up, a time has formulas only in M/M/c+M, or with a capacity or population; "
                 "ask for numbers"
             )
+        if self.of != "all":  # With a count as a symbol there is only Little's law, which counts all jobs.
+            self.require_states()
         super().derive(asked)
         if self.of == "served":
             asked.sheet.notes.append(

@@ -20,7 +20,7 @@ from closedform.cases.formulas import covers, measure_values, picture_of, sheet_
 from closedform.cases.loads import set_by
 from closedform.core.layout import plainly
 from closedform.core.loops import Output
-from closedform.core.nodes import Iterate
+from closedform.core.nodes import Carried, Iterate
 from closedform.core.parameters import Count, read_as, read_digits, read_seconds
 from closedform.core.steps import Expr, Formula, Sheet, expression
 from closedform.core.values import SHOWN_DIGITS
@@ -78,7 +78,7 @@ class Derivation(Mapping[str, Any]):
     def _short(self, name: str) -> Expr:
         value, definitions = self.definition(name), self.sheet.definitions
         is_matrix = self._formula(name).is_matrix
-        if value.has(Output, Iterate) and self._formula(name).shown is not None and not is_matrix:
+        if value.has(Output, Iterate, Carried) and self._formula(name).shown is not None and not is_matrix:
             # Loops compute it, so its formula is the printed one.
             return plainly(sides(self._formula(name))[2])
         if name in self.sheet.results or is_matrix:

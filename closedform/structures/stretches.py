@@ -48,6 +48,16 @@ class Weights(NamedTuple):
         shape = self.shape.xreplace({self.n: level})
         return self.lead * self.rate ** (level - self.first) * shape if level != self.first else self.lead
 
+    def times(self, z: Expr, origin: Expr) -> Weights:
+        """Each multiplied by z to the power of its level's distance from the `origin`."""
+        return self._replace(
+            ratio=self.ratio * z, lead=self.lead * z ** (self.first - origin), rate=self.rate * z
+        )
+
+    def over(self, reward: Expr, first: Expr, past: Expr, tails: Tails) -> Expr:
+        """The sum of reward·weight over first ≤ n < past."""
+        return self.endless(reward, first, tails) if past == sympy.oo else self.total(reward, first, past)
+
     def total(self, reward: Expr, first: Expr, past: Expr) -> Expr:
         """Of reward·weight over first ≤ n < past, which is finite."""
         n, length = self.n, past - first
@@ -70,6 +80,14 @@ class Weights(NamedTuple):
         return lead * (tails.in_code if in_code else tails.total)(terms, reward.subs(n, first + tails.k))
 
 
+def _shorter(polynomial: Expr, r: Expr) -> Expr:
+    """As a product, or in powers of 1 − r."""
+    product, gap = sympy.factor(polynomial), sympy.Dummy()
+    powers = sympy.Poly(product.subs(r, 1 - gap), gap).terms()
+    in_gaps = sympy.Add(*(sympy.factor(c) * gap**k for (k,), c in powers)).xreplace({gap: 1 - r})
+    return in_gaps if sympy.count_ops(in_gaps) + 2 < sympy.count_ops(product) else product
+
+
 def _geometric(polynomial: Expr, m: Expr, ratio: Expr, length: Expr) -> Expr:
     """Σ polynomial(m)·ratio^m over 0 ≤ m < length."""
     if length != sympy.oo:
@@ -80,7 +98,7 @@ def _geometric(polynomial: Expr, m: Expr, ratio: Expr, length: Expr) -> Expr:
     r = sympy.Dummy()
     g = telescoped(polynomial, m, r, sympy.S.One)[0]
     gap = (1 - r) ** (sympy.degree(polynomial, m) + 1)
-    ends = [sympy.factor(-gap * g.subs(m, end)) for end in (0, length) if end != sympy.oo]
+    ends = [_shorter(-gap * g.subs(m, end), r) for end in (0, length) if end != sympy.oo]
     if length == sympy.oo:
         return (ends[0] / gap).subs(r, ratio)
     closed = sympy.powsimp((ends[0] - ends[1] * r**length) / gap).subs(r, ratio)

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import Enum
 from functools import cache, partial, reduce
 from itertools import pairwise
@@ -10,6 +10,7 @@ from typing import Any
 
 lazy from lark import Lark, LarkError
 
+from closedform.cases.case import Lookup
 from closedform.cases.family import Family
 from closedform.cases.states import coordinates_of
 from closedform.times.time import holds_state, jobs_of, written_out
@@ -59,8 +60,13 @@ def _plain(value: Any) -> Any:
     return value.name if isinstance(value, Enum) and not isinstance(value, int) else value
 
 
-def _names(method: Family) -> dict[str, Term]:
-    """Coordinates come before rewards, parameters and the words that coordinates take as values."""
+def names_in(
+    method: Family, values: Mapping[str, Any], rule: Lookup, earned: Term, jobs: Term
+) -> dict[str, Term]:
+    """Coordinates come before rewards, parameters and the words that coordinates take as values.
+
+    The other arguments are the model's parameters and rules, which may see as a symbol what is a number here.
+    """
     case, start = method.case, method.case.rules.start
 
     def constant(value: Any) -> Term:
@@ -70,25 +76,27 @@ def _names(method: Family) -> dict[str, Term]:
         return lambda state: _plain(coordinates(state).get(key))
 
     def reward(name: str) -> Term:
-        return lambda state: case.rules.earned(state)[name]
+        return lambda state: earned(state)[name]
 
     view = Stepwise.of(case.rules)
     seen = [value for state in view.rules.scouted for value in coordinates(view.real(state)).values()]
     found = {word: constant(_plain(v)) for v in seen if isinstance(word := getattr(v, "name", v), str)}
     found |= {"True": constant(True), "False": constant(False)}
-    found |= {name: constant(value) for name, value in case.given.items() if hasattr(value, "denominator")}
+    numbers = [name for name, value in case.given.items() if hasattr(value, "denominator")]
+    found |= {str(case.parameters[name].symbol): constant(values[name]) for name in numbers}
+    found |= {name: constant(values[name]) for name in numbers}
     found |= {name: reward(name) for name in case.rules.names if name.isidentifier()}
-    found["jobs"] = jobs_of(method)
-    if callable(case.rule("waiting")):
-        found["waiting"] = case.rule("waiting")
+    found["jobs"] = jobs
+    if callable(rule("waiting")):
+        found["waiting"] = rule("waiting")
     keys = list(coordinates(start))
     found |= {f"state[{n}]": part(key) for n, key in enumerate(keys)}
     return found | {key if isinstance(key, str) else "state": part(key) for key in keys if key or keys == [0]}
 
 
-def _compiled(tree: Any, names: dict[str, Term]) -> Term:
+def _compiled(tree: Any, names: dict[str, Term], operators: Mapping[str, Any]) -> Term:
     kind, words = tree.data, [str(child) for child in tree.children if isinstance(child, str)]
-    parts = [_compiled(child, names) for child in tree.children if not isinstance(child, str)]
+    parts = [_compiled(child, names, operators) for child in tree.children if not isinstance(child, str)]
     if kind in ("name", "part"):
         if (name := words[0] if kind == "name" else "{}[{}]".format(*words)) not in names:
             raise unknown("name in the condition", name, reversed(names))
@@ -99,7 +107,7 @@ def _compiled(tree: Any, names: dict[str, Term]) -> Term:
     if kind in ("any", "all", "opposite"):
         test: Any = {"any": any, "all": all, "opposite": lambda truths: not all(truths)}[kind]
         return lambda state: test(part(state) for part in parts)
-    steps = [OPERATORS[word] for word in words]
+    steps = [operators[word] for word in words]
     if kind == "signed":
         return lambda state: steps[0](0, parts[0](state))
     if kind == "comparison":
@@ -110,11 +118,11 @@ def _compiled(tree: Any, names: dict[str, Term]) -> Term:
     return lambda state: reduce(lambda total, one: one[0](total, one[1](state)), rest, parts[0](state))
 
 
-def _parsed(method: Family, text: str) -> Term:
+def parsed(text: str, names: dict[str, Term], operators: Mapping[str, Any] = OPERATORS) -> Term:
     if len(text) > MAX_LENGTH:
         raise LimitError(f"to is longer than the limit of {MAX_LENGTH} characters; pass a function")
     try:
-        return _compiled(_parser().parse(text), _names(method))
+        return _compiled(_parser().parse(text), names, operators)
     except LarkError, RecursionError:
         raise InputError(f'to = {shown(text)} is not a condition; write one such as "jobs >= 12"') from None
 
@@ -151,17 +159,29 @@ def read_start(method: Family, given: Any) -> State:
     return start
 
 
+def named_state(method: Family, given: Any) -> State | None:
+    """None if `given` is a condition."""
+    is_text = isinstance(given, str)
+    if is_text and re.search(r"[<>=≤≥≠&|!\"]|\b(and|or|not)\b", given):
+        return None
+    try:
+        return read_state(method, given)
+    except InputError:
+        if is_text and given.strip().isidentifier():
+            return None
+        raise
+
+
 def read_condition(method: Family, given: Any) -> Callable[[State], bool]:
-    own, holds = method.case.rule("condition"), given
-    if not callable(given):
-        holds, is_text = None, isinstance(given, str)
-        if not (is_text and re.search(r"[<>=≤≥≠&|!\"]|\b(and|or|not)\b", given)):
-            try:
-                holds = partial(operator.eq, read_state(method, given))
-            except InputError:
-                if not (is_text and given.strip().isidentifier()):
-                    raise
-        holds = holds or (own(given) if callable(own) else _parsed(method, given))
+    case = method.case
+    if callable(given):
+        holds = given
+    elif (state := named_state(method, given)) is not None:
+        holds = partial(operator.eq, state)
+    elif callable(own := case.rule("condition")):
+        holds = own(given)
+    else:
+        holds = parsed(given, names_in(method, case.given, case.rule, case.rules.earned, jobs_of(method)))
 
     def checked(state: State) -> bool:
         try:

@@ -23,6 +23,8 @@ from numeric.chains.states import State, shaped
 from numeric.chains.tagged import ENDED, OUTSIDE, Hidden, Job, Sources, Tagging, Weights, Written
 from numeric.errors import ClosedformError, InputError, LimitError, ModelError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
+lazy from closedform.times.formulas.counted.views import by_jobs
+lazy from closedform.times.formulas.counted.waits import write_counted
 lazy from closedform.times.formulas.dependent import write_line
 lazy from closedform.times.formulas.stationary import arriving
 lazy from closedform.times.formulas.system import Asked, write_law
@@ -135,11 +137,16 @@ class Line(Time):
     def premises(self) -> Basis:
         if not self.response:
             return Basis([IN_ORDER])
-        (tagging := self._tagging(lambda rate: rate)).survey(
-            self.shape.chain.moves if self.shape else self.view.rules.scouted
-        )
-        tagging.survey(self.view.rules.scouted)
+        if self.case.counts:
+            return self.example.premises
+        tagging = self.survey()
+        tagging.survey(self.shape.chain.moves if self.shape else ())
         return Basis([IN_ORDER, AT_RANDOM] if tagging.shared else [IN_ORDER])
+
+    def survey(self) -> Tagging:
+        """Of the states near the start. It refuses counts that describe no line."""
+        (tagging := self._tagging(lambda rate: rate)).survey(self.view.rules.scouted)
+        return tagging
 
     def exactly(self, number: Callable[[Any], Number], weights: Weights) -> Written | None:
         """The tagged chain with no cut-off, if there is one."""
@@ -273,7 +280,13 @@ class Line(Time):
     def options(self) -> str:
         return super().options + f" --of {self.of}" * (self.of != "all")
 
+    @cached_property
+    def counted(self) -> Family | None:
+        return by_jobs(self) if self.case.counts and self.case.source.watched else None
+
     def derive(self, asked: Asked) -> None:
+        if self.counted:
+            return write_counted(asked, self, self.counted)
         self.require_states()
         if self.jumping:
             self._unrolled(self.jumping).recurrent  # noqa: B018  Several closed classes are refused.

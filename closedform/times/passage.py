@@ -32,6 +32,8 @@ lazy from closedform.algebra.evaluate import BallEvaluator
 lazy from closedform.algebra.polynomials import Budget
 lazy from closedform.core.steps import Sheet
 lazy from closedform.structures.dependent.method import DependentLine
+lazy from closedform.times.formulas.counted.falls import write_falls
+lazy from closedform.times.formulas.counted.views import towards
 lazy from closedform.times.formulas.dependent import never_repeats, write_passage
 lazy from closedform.times.formulas.stopped import stopped
 lazy from closedform.times.formulas.system import Asked, write_law
@@ -47,9 +49,12 @@ class Passage(Time):
         super().__init__(method)
         require_continuous(method, "a passage time")
         self.to, self.given = to, start
-        self.start = read_start(method, start)
         self._sheets: dict[int, Any] = {}
-        self.holds = read_condition(method, to)
+        if self.case.counts:  # The input is tried on numbers. The model's own start may be a symbol.
+            example: Passage = self.example
+            self.start: State = example.start if start is not None else self.case.rule("start")
+        else:
+            self.start, self.holds = read_start(method, start), read_condition(method, to)
 
     def at(self, method: Family) -> Passage:
         return Passage(method, self.to, self.given)
@@ -65,10 +70,17 @@ class Passage(Time):
         to = (
             "CONDITION" if callable(self.to) else self.to if isinstance(self.to, str) else state_text(self.to)
         )
-        return f"{super().options} {shlex.join(['--to', to, '--from', state_text(self.start, False)])}"
+        is_implied = self.given is None and self.case.counts  # It may be a symbol, which --from cannot take.
+        start = [] if is_implied else ["--from", state_text(self.start, False)]
+        return f"{super().options} {shlex.join(['--to', to, *start])}"
+
+    @cached_property
+    def counted(self) -> Family | None:
+        return towards(self) if self.case.counts else None
 
     def derive(self, asked: Asked) -> None:
-        self.require_states()
+        if self.counted:
+            return write_falls(asked, self.counted)
         view = Stepwise.of(self.case.rules)
         rules, start = view.rules, view.inner(self.start)
 

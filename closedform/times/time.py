@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import count
 from operator import attrgetter
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, Self, cast
 
 from closedform.cases.family import Family
 from closedform.core.parameters import Amount, Count, Probability, read_as
@@ -20,6 +20,7 @@ from numeric.chains.states import Levels, State
 from numeric.errors import ClosedformError, InputError, shown
 from numeric.numbers.arithmetic import FLOATS, Arithmetic, NeedsBalls, Number
 lazy from closedform.structures.batches import Batches
+lazy from closedform.structures.counted.reading import SAMPLE_SCALES, samples
 lazy from closedform.structures.explored import Explored
 lazy from closedform.structures.jumps import Jumps
 lazy from closedform.times.formulas.system import Asked
@@ -151,7 +152,12 @@ class Time(ABC):
     @property
     def options(self) -> str:
         """How the command line names it."""
-        return f"--law {self.name.replace('_', '-')}"
+        return f"--law {self.command}"
+
+    @property
+    def command(self) -> str:
+        """The one that gives its numbers."""
+        return self.name.replace("_", "-")
 
     @property
     def least_moves(self) -> int:
@@ -159,8 +165,24 @@ class Time(ABC):
         return int(self.name == "response_time")
 
     def require_states(self) -> None:
-        if counts := [n for n in self.case.left_out if isinstance(self.case.parameters[n], Count)]:
-            self.case.require_numbers("the formula of a time", *counts)
+        if self.case.counts:
+            self.case.require_numbers("the formula of a time", *self.case.counts)
+
+    @property
+    def counted(self) -> Family | None:
+        """Where a count is a symbol, the birth-death chain from which the formulas come."""
+        return None
+
+    @cached_property
+    def example(self) -> Self:
+        """The same time with small numbers for the counts that are symbols, or else with larger ones."""
+        minimums = {name: vars(self.case.parameters[name])["minimum"] for name in self.case.counts}
+        for counts in samples(minimums, reversed(SAMPLE_SCALES)):
+            try:
+                return cast(Self, self.at(self.method.at(**{name: int(n) for name, n in counts.items()})))
+            except InputError as error:
+                refusal = error
+        raise refusal
 
     @property
     def meaning(self) -> str:
@@ -249,9 +271,7 @@ class Time(ABC):
     def answer(self, kind: str, argument: Any, digits: int | None) -> Answer:
         if missing := self.case.left_out:
             flags = " and ".join(f"{name} ({self.case.parameters[name].flag})" for name in missing)
-            raise InputError(
-                f"{self.name.replace('_', '-')} needs a number for {flags}; derive --law gives formulas"
-            )
+            raise InputError(f"{self.command} needs a number for {flags}; derive --law gives formulas")
         with Collecting(Basis()) as basis:
             if self._is_infinite(kind, argument):
                 return Answer(replace(INFINITE), self._assumed)

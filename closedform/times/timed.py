@@ -122,13 +122,17 @@ class Timed(Family):
         self.time.derive(Asked(sheet, s, t, self.order, Budget(sheet.time_limit)))
         sheet.notes += [f"{note[0].upper()}{note[1:]}." for note in self.time.premises.notes]
         list_given(sheet, self.time.case)
-        if self.time.case.is_watched:
+        if watched := self.watched or self.time.method.watched:
             try:
-                conditions, invalid = settled(self.time.method)
+                conditions, invalid = settled(watched)
             except InputError:  # A passage needs no steady state.
-                conditions, invalid = self.time.case.found.of("condition"), []
+                conditions, invalid = watched.case.found.of("condition"), []
             self.case.found.update(conditions)
             sheet.conditions += [*(one.subject for one in conditions), *invalid]
+
+    @property
+    def watched(self) -> Family | None:
+        return self.time.counted
 
     def test_points(self) -> Sequence[Self] | None:
         return self.points

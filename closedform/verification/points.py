@@ -33,9 +33,9 @@ def valid_points[AnyFamily: Family](method: AnyFamily) -> Iterator[AnyFamily]:
     """Distinct valid and stable instances, the simplest first. They are the same on every run."""
     generator, seen = random.Random(0), set[Any]()
     symbols, suited = method.case.symbols, lambda values, turn: values
-    if method.case.is_watched:
+    if watched := method.watched:
         with suppress(InputError):  # Reading the rules in symbols finds their branches, which points avoid.
-            suited = method.general.trial
+            suited = watched.general.trial
     refusal: InputError = UnstableError("no stable point was found")
     for reach in range(TRIES):
         values = {

@@ -19,6 +19,7 @@ lazy from closedform.models.loss.abandonment_derivation import derive
 lazy from numeric.kernels.loss.abandonment import means, meets, most_load, weights
 lazy from numeric.solvers.line import LineCounts
 
+__rules__ = True
 ABANDONING = "abandonment_probability"
 
 

@@ -13,6 +13,8 @@ from closedform.models.loss.job_model import JobModel
 from closedform.models.loss.jobs import JobTransition
 from closedform.models.loss.limits import MAX_SERVERS
 
+__rules__ = True
+
 
 class Erlang(Model):
     """c equal servers with Poisson arrivals. A state is the number of jobs."""

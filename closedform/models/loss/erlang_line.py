@@ -11,8 +11,8 @@ from numeric.numbers.arithmetic import Arithmetic
 from numeric.solvers.absorption import DONE, Absorption
 lazy from closedform.core.steps import expression
 lazy from closedform.models.loss.erlang_derivation import MAX_WRITTEN_OUT, derive, rates_of
-lazy from closedform.times.formulas.absorbed import System
-lazy from closedform.times.formulas.system import Asked, write_law
+lazy from closedform.times.formulas.equal_stages import write_geometric
+lazy from closedform.times.formulas.system import Asked
 
 
 class DelayLine(Builtin):
@@ -33,16 +33,7 @@ class DelayLine(Builtin):
         derive(sheet := asked.sheet, self.method, waiting=True, means=False)
         c, arrival, service = (expression(self.case[n]) for n in ("servers", "arrival_rate", "service_rate"))
         birth, death = rates_of(self.method, sympy.Dummy(), c, arrival, service).above
-        waits, after = sheet.results["wait_probability"], 1 if self.response else DONE
+        waits = sheet.results["wait_probability"]
         if "servers" in self.case.left_out or self.case["servers"] > MAX_WRITTEN_OUT:
             sheet.kept[waits] = sheet.prose("Erlang's probability of waiting")
-        sheet.section("One job's way through the line")
-        sheet.say(
-            "A job that waits needs a geometric number of departures, which come at the rate {}. Each is its "
-            "last with the chance {}, however many it has seen. So its time is that of a small chain.",
-            death,
-            1 - birth / death,
-        )
-        rows = [{after: sympy.expand(death * (1 - birth / death))}, {DONE: service}][: 1 + self.response]
-        sheet.respelt = {"x": "v"}
-        write_law(asked, System(["waiting", "in service"], rows, {0: waits, after: 1 - waits}))
+        write_geometric(asked, waits, birth, death, service if self.response else None)

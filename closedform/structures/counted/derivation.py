@@ -1,6 +1,6 @@
 """The derivation of a birth-death chain whose stretches end at symbols."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import sympy
@@ -98,38 +98,44 @@ def _folded(value: Expr, sums: Mapping[Expr, Expr]) -> Expr:
     return found if sympy.count_ops(found) <= MAX_FOLDED_OPERATIONS else value
 
 
+class Sums:
+    """Writes the chain and its weights, and then sums rewards against those."""
+
+    def __init__(self, sheet: Sheet, reading: Reading) -> None:
+        self.line = line = reading.line
+        self.n = sheet.dummy("n", integer=True)
+        _write_rules(sheet, reading, self.n)
+        if line.past == sympy.oo:
+            reason = "Far up, the level must fall faster than it rises."
+            write_drift(sheet, line.ratios[-1].value, LEVEL, reading.scales, reason)
+        if not sheet.requirements:
+            sheet.stability = sheet.prose("The chain is stable for all values of its parameters.")
+        sheet.facts += reading.facts
+        pairs = zip(line.blocks, _write_weights(sheet, reading, self.n), strict=True)
+        self._blocks = [Stretch(first, past, own) for (first, past, _), own in pairs]
+        self.tails = Tails(sheet)
+
+    def parts(self, reward: list[Stretch]) -> Iterator[tuple[Weights, Expr, Expr, Expr]]:
+        """The weights, the reward and the ends of each range on which that is not zero."""
+        for first, past, weights, earns in self.line.common(self._blocks, reward):
+            if earns.value != 0:
+                yield weights.value, earns.value.subs(LEVEL, self.n), first, past
+
+    def total(self, reward: list[Stretch], z: Expr = sympy.S.One, origin: Expr = 0) -> Expr:
+        """Each level's term is multiplied by z to the power of its distance from the `origin`."""
+        return sympy.Add(
+            *(w.times(z, origin).over(f, first, past, self.tails) for w, f, first, past in self.parts(reward))
+        )
+
+
 def derive(
     sheet: Sheet, reading: Reading, measures: Callable[[Mapping[str, Any]], Mapping[str, Any]]
 ) -> None:
     line = reading.line
     sheet.reserved |= set(measures({name: sympy.Dummy() for name in reading.rewards}))
-    n = sheet.dummy("n", integer=True)
-    _write_rules(sheet, reading, n)
-    if line.past == sympy.oo:
-        write_drift(
-            sheet,
-            line.ratios[-1].value,
-            LEVEL,
-            reading.scales,
-            "Far up, the level must fall faster than it rises.",
-        )
-    if not sheet.requirements:
-        sheet.stability = sheet.prose("The chain is stable for all values of its parameters.")
-    sheet.facts += reading.facts
-    weights = _write_weights(sheet, reading, n)
-    blocks = [Stretch(first, past, own) for (first, past, _), own in zip(line.blocks, weights, strict=True)]
-
-    def total(reward: list[Stretch]) -> Expr:
-        parts = [
-            (w.value, f.value.subs(LEVEL, n), first, past)
-            for first, past, w, f in line.common(blocks, reward)
-        ]
-        return sympy.Add(
-            *(w.endless(f, a, tails) if b == sympy.oo else w.total(f, a, b) for w, f, a, b in parts if f != 0)
-        )
-
+    summing = Sums(sheet, reading)
+    total, tails = summing.total, summing.tails
     sheet.section("The measures")
-    tails = Tails(sheet)
     if line.past == sympy.oo and line.ratios[-1].value.has(LEVEL):
         sheet.say("The last stretch has no end, and its sums reduce to a few series.")
     found = [

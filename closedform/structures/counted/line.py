@@ -42,6 +42,7 @@ class Line:
         sample: Mapping[Expr, Expr],
     ) -> None:
         self.n, self.facts, self.sample, self.order = n, facts, sample, list[Expr]()
+        self.start = start
         self._claims: list[tuple[Sequence[Branch], Stretch]] = []
         up, down = ([b._replace(value=b.error or b.value.get(step, ZERO)) for b in moves] for step in (1, -1))
         self.bottom, top = self._end(down, start, -1), self._end(up, start, 1)

@@ -1,6 +1,6 @@
 """A user's rules, read with the level and some counts as symbols, and then held against plain numbers."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -67,8 +67,11 @@ class Reading:
         return values
 
 
-def as_text(inequality: Expr) -> str:
-    return " ≤ ".join(map(written, sides(inequality)))
+def in_order(gap: Expr) -> Assumption:
+    """That this difference of counts is not negative."""
+    where = " ≤ ".join(map(written, sides(gap)))
+    text = f"the results hold only where {where}, since elsewhere the rules change in another order"
+    return Assumption("condition", text, gap + 1 + sympy.Abs(gap + 1))
 
 
 def _exact(value: Any) -> Expr:
@@ -78,19 +81,17 @@ def _exact(value: Any) -> Expr:
     return found
 
 
+def only_coordinate(start: State) -> Any:
+    first, *others = values_of(start)
+    if others or type(first) not in (int, Watched) or not is_linear(_exact(first)):
+        raise NoClosedFormError("only a birth-death chain, whose state is one whole number, can do without")
+    return first
+
+
 class _Reader:
     def __init__(self, rule: Callable[[str], Any]) -> None:
         self.start, self.rule = rule("start"), rule
-        first = values_of(self.start)[0]
-        if (
-            len(values_of(self.start)) > 1
-            or type(first) not in (int, Watched)
-            or not is_linear(_exact(first))
-        ):
-            raise NoClosedFormError(
-                "only a birth-death chain, whose state is one whole number, can do without"
-            )
-        self.first, self.events = _exact(first), Rules(0, rule("transitions")).events
+        self.first, self.events = _exact(only_coordinate(self.start)), Rules(0, rule("transitions")).events
 
     def state(self, level: Any = None) -> State:
         return rebuilt(self.start, {0: Watched(LEVEL, {}) if level is None else int(level)})
@@ -118,11 +119,11 @@ class _Reader:
         return [branch.where for branch in found if not isinstance(branch.error, ValueError)]
 
 
-def _samples(counts: list[Expr], minimums: Mapping[Expr, int]) -> Iterator[dict[Expr, Expr]]:
+def samples(minimums: Mapping[Any, int], scales: Iterable[int] = SAMPLE_SCALES) -> Iterator[dict[Any, Expr]]:
     """The counts in each order, far apart, and then nearer to any constants of the rules."""
-    for scale in SAMPLE_SCALES:
-        for order in islice(permutations(counts), MAX_ORDERS):
-            yield {s: sympy.S(minimums[s] + scale * 3 ** order.index(s) + order.index(s)) for s in counts}
+    for scale in scales:
+        for order in islice(permutations(minimums), MAX_ORDERS):
+            yield {s: sympy.S(minimums[s] + scale * 3 ** order.index(s) + order.index(s)) for s in minimums}
 
 
 def _best_line(reader: _Reader, minimums: Mapping[Expr, int]) -> Line:
@@ -132,7 +133,7 @@ def _best_line(reader: _Reader, minimums: Mapping[Expr, int]) -> Line:
     facts += [e for region in valid for e in region if all(follows(e, [*facts, *other]) for other in valid)]
     moves, lines, faults = list(branches(reader.moves, facts)), [], []
     nearest = [whole_point(facts, dict.fromkeys(minimums, k)) for k in (17, 2)]
-    for sample in (*_samples(list(minimums), minimums), *filter(None, nearest)):
+    for sample in (*samples(minimums), *filter(None, nearest)):
         if all(e.xreplace(sample) >= 0 for e in facts):
             try:
                 lines.append(Line(LEVEL, reader.first, moves, facts, sample))
@@ -216,7 +217,5 @@ def read(
     with Collecting(Basis()):
         for counts, rules in plain or [(dict(line.sample), rules_at(line.sample))]:
             _replay(reader, reading, counts, rules)
-    for e in line.order:
-        text = f"the results hold only where {as_text(e)}, since elsewhere the rules change in another order"
-        basis.update([Assumption("condition", text, e + 1 + sympy.Abs(e + 1))])
+    basis.update(map(in_order, line.order))
     return reading

@@ -186,12 +186,13 @@ def result(sheet: Sheet, measure: str, name: str, meaning: str, value: Expr, sho
     return sheet.result(measure, min(forms, key=sympy.count_ops), symbol.name, computed=value)
 
 
-def write_moments(sheet: Sheet, moments: Sequence[Expr]) -> None:
-    """Of a time that is sure to end, from the first on."""
+def write_moments(sheet: Sheet, moments: Sequence[Expr], in_code: Sequence[Expr] = ()) -> None:
+    """Of a time that is sure to end, from the first on. `in_code` has equal forms for the first few."""
     sheet.say("So the time {+T} has the moments")
     found = [result(sheet, "mean", "E[T]", "the mean", moments[0])]
     for k, moment in enumerate(moments[1:], 2):
         found.append(result(sheet, f"moment_{k}", f"E[T^{k}]", f"the moment of order {k}", moment))
+    sheet.computed |= {x: form for x, form in zip(found, in_code, strict=False) if form is not None}
     if found[1:]:
         result(sheet, "variance", "Var[T]", "the variance", found[1] - found[0] ** 2)
 

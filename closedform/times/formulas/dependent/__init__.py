@@ -18,7 +18,7 @@ def write_line(asked: Asked, line: Any) -> None:
     """`line` is a `Line`. Its whole law if the jobs behind one do not matter to it, and else its mean."""
     if line.method.has_own("derive"):
         raise NoClosedFormError(
-            f"there is no formula here for a job's time in {line.case.name}; {_command(line)} gives numbers"
+            f"there is no formula here for a job's time in {line.case.name}; {line.command} gives numbers"
         )
     counted = Counted.of(line)
     if counted and counted.never_waits and (counted.service is not None or not line.response):
@@ -26,7 +26,7 @@ def write_line(asked: Asked, line: Any) -> None:
     station = counted and counted.station
     if station and (station.service is not None or not station.servers or not line.response):
         return write_station(asked, station, line.response)
-    return write_mean(asked, line, _command(line))
+    return write_mean(asked, line)
 
 
 def never_repeats(rules: Rules) -> bool:
@@ -38,7 +38,3 @@ def never_repeats(rules: Rules) -> bool:
 
 def write_passage(asked: Asked, passage: Any) -> None:
     write_fall(asked, passage.case.rules, passage.start, passage.holds)
-
-
-def _command(line: Any) -> str:
-    return str(line.name.replace("_", "-"))

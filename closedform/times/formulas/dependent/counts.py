@@ -15,7 +15,6 @@ from numeric.chains.axes import unbounded_axes
 from numeric.chains.outlook import compares_coordinates
 from numeric.chains.states import State, shaped
 from numeric.chains.stations import Stations, stations_of
-from numeric.chains.tagged import Tagging
 from numeric.numbers.ratios import value_at
 from numeric.solvers.line import stretches_of
 
@@ -47,7 +46,7 @@ class Counted:
         """None if the rules cannot be traced. It refuses counts that describe no line."""
         view, jobs = line.view, line._jobs  # noqa: SLF001
         rules = view.rules
-        Tagging(line.rules, line.response, lambda rate: rate, view.is_instant).survey(rules.scouted)
+        line.survey()
         if not (axes := unbounded_axes(rules)) or len(axes) > MAX_COORDINATES:
             return None
         if len(axes) > 1 and compares_coordinates(rules, axes):

@@ -1,7 +1,6 @@
 """A passage towards the end of an endless birth-death chain: one fall from each level on the way."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import sympy
@@ -13,8 +12,9 @@ from closedform.core.steps import Expr, Sheet
 from closedform.structures.dependent.description import deciding_rates
 from closedform.structures.description import FEW
 from closedform.structures.stability import write_positive_rates
-from closedform.structures.stretches import levels_text, write_drift
+from closedform.structures.stretches import levels_text
 from closedform.structures.tails import Tails
+from closedform.times.formulas import fall
 from closedform.times.formulas.dependent.rates import Rates, require_few
 from closedform.times.formulas.system import Asked, write_moments, write_transform
 from numeric.chains.atlas import chart
@@ -22,7 +22,7 @@ from numeric.chains.axes import unbounded_axes
 from numeric.chains.chain import Chain
 from numeric.chains.rules import Rules
 from numeric.chains.states import State
-from numeric.errors import NoClosedFormError, UnstableError
+from numeric.errors import NoClosedFormError
 
 MAX_WRITTEN = 4
 
@@ -52,81 +52,26 @@ def _write_rates(sheet: Sheet, rules: Rules, holds: Callable[[State], bool], n: 
         raise other
     rates, distance = Rates.of(cells, n, end, way), (start - end) * way
     require_few(distance)
-    sheet.section("The falls")
-    with sheet.opening():
-        sheet.say("Until the target, the rules describe a birth-death chain.")
-    with sheet.headline():
-        sheet.say(
-            "At the distance {$n} from level {}, the chain moves away at the rate {+u_n} and back at the "
-            "rate {+d_n}. It starts at {}.",
-            end,
-            sympy.Eq(n, distance, evaluate=False),
-        )
-        last = rates.settled(1)
-        firsts = [sympy.S(x) for x in (*(x for x, *_ in rates.pieces if x < last), last)]
-        rows = []
-        for first, past in zip(firsts, [*firsts[1:], sympy.oo], strict=True):
-            own = next(one[1:] for one in reversed(rates.pieces) if one[0] <= first or past == sympy.oo)
-            own = rates.at(first) if past == first + 1 else own
-            rows.append([levels_text(sheet, n, first, past), *(_tidy(rate, n) for rate in own)])
-        sheet.table(["For", sheet.symbol("u_n"), sheet.symbol("d_n")], rows)
+    last = rates.settled(1)
+    firsts = [sympy.S(x) for x in (*(x for x, *_ in rates.pieces if x < last), last)]
+    rows = []
+    for first, past in zip(firsts, [*firsts[1:], sympy.oo], strict=True):
+        own = next(one[1:] for one in reversed(rates.pieces) if one[0] <= first or past == sympy.oo)
+        own = rates.at(first) if past == first + 1 else own
+        rows.append([levels_text(sheet, n, first, past), *(_tidy(rate, n) for rate in own)])
+    fall.write_rates(sheet, n, sheet.prose("level {}", end), distance, rows)
     doubtful = deciding_rates(replace(atlas, phases={cells[0].phase: cells}))
     write_positive_rates(sheet, Chain({0: dict(enumerate(doubtful))}))
     try:
-        write_drift(sheet, rates.ratio(n), n, doubtful, "Far out, the chain must drift back.")
-    except UnstableError, NoClosedFormError:
-        raise _refusal("far out, the level moves away as often as back, or more often") from None
-    if sympy.degree((parts := sympy.fraction(cancel(rates.at(n)[1])))[0], n) < sympy.degree(parts[1], n):
-        raise _refusal("far out, the rates fall to zero")
+        fall.require_return(sheet, *rates.at(n), n, doubtful)
+    except NoClosedFormError as error:
+        raise _refusal(str(error)) from None
     return rates, distance
 
 
 def _tidy(rate: Expr, n: Expr) -> Expr:
     symbols = sorted(rate.free_symbols - {n}, key=str)
     return min(cancel(rate), sympy.collect(sympy.expand(rate), symbols, sympy.factor), key=sympy.count_ops)
-
-
-def _tail_transform(s: Expr, up: Expr, down: Expr, after: Expr) -> Expr:
-    return 1 / (s + 1 / (1 / down + cancel(up / down) * after))
-
-
-def _transform(s: Expr, up: Expr, down: Expr, after: Expr) -> Expr:
-    """1 − s times the above, with nothing subtracted."""
-    return down / (down + s * (1 + up * after))
-
-
-def _moment(up: Expr, down: Expr, lower: Sequence[Expr], afters: Sequence[Expr]) -> Expr:
-    """The next of a fall's moments, from the `lower` ones and those one level out. Both start at order 0."""
-    k = len(lower)
-    again = sympy.Add(*(math.comb(k, j) * afters[j] * lower[k - j] for j in range(1, k + 1)))
-    return k * lower[-1] / down + cancel(up / down) * again
-
-
-def _write_recursions(asked: Asked, n: Expr) -> None:
-    sheet, s = asked.sheet, asked.s
-    k, j = (sheet.dummy(name, integer=True, nonnegative=True) for name in "kj")
-    up, down, h = sheet.family("u")[n], sheet.family("d")[n], sheet.family("h")
-
-    def moment(order: str, level: str) -> Expr:
-        return sheet.symbol(f"m^({order})_{level}")
-
-    with sheet.headline():
-        sheet.say(
-            "The fall from {$n} to {} has the moments {+m^(k)_n}, and its tail has the Laplace transform "
-            "{+h_n}. With {}, they are the least solutions of",
-            n - 1,
-            sympy.Eq(moment("0", "n"), 1, evaluate=False),
-        )
-        sheet.state(1 / h[n], s + down / (1 + up * h[n + 1]), "fall")
-        again = sympy.Sum(sympy.binomial(k, j) * moment("j", "n+1") * moment("k-j", "n"), (j, 1, k))
-        sheet.state(down * moment("k", "n"), k * moment("k-1", "n") + up * again, "fall_moments")
-    sheet.say(
-        "A fall ends with its first move, or else goes on with a fall from one level out and then a new one "
-        "of its own. For its transform {+g_n}, which is {}, that is the continued fraction {#fall}. Its "
-        "derivatives at {} are {#fall_moments}.",
-        1 - s * h[n],
-        sympy.Eq(s, 0, evaluate=False),
-    )
 
 
 class _Falls:
@@ -163,7 +108,7 @@ class _Falls:
         nows, afters = [sympy.S.One], [sympy.S.One]
         for _ in range(self.asked.order):
             now, after = recursion.pair()
-            recursion.set(now, _moment(up, down, nows, [*afters, after]))
+            recursion.set(now, fall.moment(up, down, nows, [*afters, after]))
             nows, afters = [*nows, now], [*afters, after]
         terms = Terms(cancel(up / self._far(self.tails.k + top + 1)[1]), self.tails.k)
         sheet.say("For the mean, {#fall_moments} unrolls to a series.")
@@ -203,9 +148,9 @@ class _Falls:
         sheet, s, top = self.sheet, self.asked.s, self.top
         recursion, up, down = self._recursion(top + 1)
         now, after = recursion.pair()
-        recursion.set(now, _tail_transform(s, up, down, after))
+        recursion.set(now, fall.tail_transform(s, up, down, after))
         own = s, *self._far(sympy.S(top)), now
-        g, h = recursion.at_start({"g": _transform(*own), "h": _tail_transform(*own)}).values()
+        g, h = recursion.at_start({"g": fall.transform(*own), "h": fall.tail_transform(*own)}).values()
         if self.slope is None:
             tail = self._keep(f"h_{top}", h, "the continued fraction of one fall")
             sheet.say("The transform of that fall is")
@@ -233,9 +178,9 @@ class _Falls:
                 up, down = map(cancel, self.rates.at(level))
                 moments[level] = own = [sympy.S.One]
                 for k in range(1, self.asked.order + 1):
-                    own.append(sheet.let(f"m^({k})_{level}", _moment(up, down, own, moments[level + 1])))
+                    own.append(sheet.let(f"m^({k})_{level}", fall.moment(up, down, own, moments[level + 1])))
                 if level <= self.distance:
-                    transforms[level] = sheet.let(f"g_{level}", _transform(s, up, down, h))
+                    transforms[level] = sheet.let(f"g_{level}", fall.transform(s, up, down, h))
                 if level > 1:
                     h = sheet.let(f"h_{level}", 1 / (s + down / (1 + up * h)))
         total = moments[1]
@@ -247,10 +192,7 @@ class _Falls:
         with sheet.listing(past=FEW):
             sheet.say("They are")
             for level in range(2, self.distance + 1):
-                sums = [
-                    sympy.Add(*(math.comb(k, j) * total[j] * moments[level][k - j] for j in range(k + 1)))
-                    for k in range(1, self.asked.order + 1)
-                ]
+                sums = fall.of_sum(total, moments[level])[1:]
                 total = [sympy.S.One, *(sheet.let(f"M^({k})_{level}", x) for k, x in enumerate(sums, 1))]
         return total[1:], sympy.Mul(*(transforms[level] for level in range(1, self.distance + 1)))
 
@@ -260,7 +202,7 @@ def write_fall(asked: Asked, rules: Rules, start: State, holds: Callable[[State]
     rates, distance = _write_rates(
         sheet, replace(rules, start=start), holds, n := sheet.dummy("n", integer=True)
     )
-    _write_recursions(asked, n)
+    fall.write_recursions(asked, n)
     moments, product = (falls := _Falls(asked, rates, distance)).write()
     if falls.slope is not None and falls.settled == 1 < distance:
         sheet.say("The product of the transforms telescopes to {+G}:")

@@ -1,7 +1,7 @@
 """A job's time where those behind it do not matter: so many equal stages as it finds jobs ahead."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 
 import sympy
 
@@ -15,6 +15,7 @@ from closedform.structures.network.derivation import write_product_form
 from closedform.structures.stretches import write_drift
 from closedform.structures.tails import Tails
 from closedform.structures.tidying import tidy
+from closedform.times.formulas import equal_stages
 from closedform.times.formulas.dependent.counts import COUNTS, Counted, Station
 from closedform.times.formulas.dependent.rates import Rates
 from closedform.times.formulas.exponentials import tail_symbol, write_tail
@@ -37,11 +38,7 @@ def write_at_once(asked: Asked, counted: Counted, response: bool) -> None:
     sheet.say("The rules were traced on all states, and in none does a job wait.")
     if response:
         sheet.say("In each, jobs leave at {} times their number, so the time of one is exponential.", rate)
-    orders = range(1, asked.order + 1)
-    write_moments(sheet, [math.factorial(k) / rate**k if response else sympy.S.Zero for k in orders])
-    write_transform(asked, rate / (rate + asked.s) if response else sympy.S.One)
-    sheet.say("Its tail is")
-    sheet.result("tail", sympy.exp(-rate * asked.t) if response else 0, tail_symbol(sheet, asked.t))
+    equal_stages.write_no_wait(asked, rate if response else None)
 
 
 def _write_rates(sheet: Sheet, station: Station, n: Expr) -> Rates:
@@ -100,10 +97,7 @@ class _Stages:
 
     def rising(self, order: int) -> tuple[Expr, Expr]:
         """The weighted sum of k·(k + 1)⋯, to so many factors, for k stages; and the same for code."""
-
-        def reward(stages: Expr) -> Expr:
-            return sympy.Mul(*(stages + n for n in range(order)))
-
+        reward = partial(equal_stages.rising, order=order)
         far = reward(self.tails.k + self.top - self.first + 1)
         closed = self.tails.total(self.terms, far)
         in_code = self.tails.in_code(self.terms, far) if self.terms.ratio.has(self.tails.k) else closed
@@ -127,22 +121,15 @@ class _Stages:
             return
         x, q = self.speed * t, 0 if service is None else cancel(1 - service / self.speed)
 
-        def down(ratio: Expr, stages: Expr, summed: Callable[[int, Expr, Expr], Expr]) -> list[Expr]:
-            """From so many stages on: the weight, the jobs that wait, and those in service."""
-            found = [summed(0, 1, ratio)]
-            found.append(summed(1, found[0], ratio * x / stages))
-            if q:
-                found.append(summed(2, 1, q * x / (stages + 1)))
-                found.append(summed(3, found[2], ratio * x / (stages + 1)))
-            return found
-
         ratio, stages = self.terms.ratio, k + self.top - first + 1
         recursion = Recursion(k, ratio + (ratio + q) * x / stages)
-        values = down(ratio, stages, lambda _, source, factor: recursion.summed(source, factor))
+        values = equal_stages.ticks(
+            ratio, stages, x, q, lambda _, source, factor: recursion.summed(source, factor)
+        )
         for level in reversed(range(first, self.top)):
             onward = cancel(self.rates.ratio(level + 1))
-            values = down(onward, level - first + 1, lambda n, a, b: a + b * values[n])  # noqa: B023
-        (series,) = recursion.at_start({0: values[1] + x * values[3] if q else values[1]}).values()
+            values = equal_stages.ticks(onward, level - first + 1, x, q, lambda n, a, b: a + b * values[n])  # noqa: B023
+        (series,) = recursion.at_start({0: equal_stages.still_there(values, x)}).values()
 
         n, i = self.rates.n, self.tails.j
         inner = sympy.Sum(x**i / sympy.factorial(i), (i, 0, n - first))
@@ -157,25 +144,10 @@ class _Stages:
             )
             double = sheet.let("U", series, shown=sympy.Sum(weight * inner, (n, first, sympy.oo)))
         sheet.kept[double] = sheet.prose("a double series")
-        sheet.say(
-            "The stages end at the ticks of a Poisson clock."
-            + " A service ends at each later tick with the chance {}." * bool(q)
-            + " The series {#U} sums over the weights and the ticks so far, and so",
-            *[1 - q] * bool(q),
-        )
+        equal_stages.say_ticks(sheet, q)
         tail = self.weights[first] * double * sympy.exp(-x)
         tail += self.early * sympy.exp(-service * t) if service is not None else 0
         sheet.result("tail", tail / total, tail_symbol(sheet, t))
-
-
-def _with_service(waits: Sequence[Expr], service: Expr | None) -> list[Expr]:
-    """The moments from the first on, of the wait and then of a service."""
-    if service is None:
-        return list(waits)
-    return [
-        sympy.Add(*(math.perm(k, k - j) * x / service ** (k - j) for j, x in enumerate([1, *waits[:k]])))
-        for k in range(1, len(waits) + 1)
-    ]
 
 
 def write_station(asked: Asked, station: Station, response: bool) -> None:
@@ -185,15 +157,7 @@ def write_station(asked: Asked, station: Station, response: bool) -> None:
     if response and first == 1:  # The service is one more stage.
         service, first = None, 0
     stages = _Stages(asked, rates, first, speed)
-    sheet.section("One job's way through the line")
-    sheet.say(
-        "A job that finds {} passes {} stages of the rate {}, whatever happens behind it."
-        + " Then, like those that find fewer, it is served at the rate {}." * (service is not None),
-        sympy.Ge(n, first),
-        n - first + 1,
-        speed,
-        *[service] * (service is not None),
-    )
+    equal_stages.say_stages(sheet, n, first, speed, service)
     sums = [stages.rising(order) for order in range(asked.order + 1)]
     sheet.say(
         "Let {+A} be the total weight, and {+S_k} the weighted sum of the product of {$k} rising factors "
@@ -207,8 +171,8 @@ def write_station(asked: Asked, station: Station, response: bool) -> None:
     if not is_rational:
         sheet.kept[z] = sheet.prose("the transform of one stage")
     sheet.section("The law")
-    write_moments(sheet, _with_service(waits, service))
-    transform = generating / total * (1 if service is None else service / (service + s))
+    write_moments(sheet, equal_stages.with_service(waits, service))
+    transform = generating / total * equal_stages.served(service, s)
     write_transform(asked, transform)
     if not (is_rational and write_tail(sheet, transform, 0, s, asked.t)):
         stages.write_series_tail(total, service)
