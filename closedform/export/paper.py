@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import sympy
@@ -59,7 +61,13 @@ def sides(formula: Formula) -> tuple[Expr, str, Expr]:
 def _spelt_out(step: Step) -> list[Step]:
     if not step.meanings:
         return [step]
-    clauses = series([prose("{} is {}", new, meaning) for new, meaning in step.meanings], ", and ")
+    alike = [
+        ([prose("{}", new) for new, _ in run], words) for words, run in groupby(step.meanings, itemgetter(1))
+    ]
+    parts = [
+        prose("{} are each {}" if names[1:] else "{} is {}", series(names), words) for names, words in alike
+    ]
+    clauses = series(parts, ", and ")
     if not step.formulas:
         space = " " * bool(step.reason.text)
         return [replace(step, reason=step.reason + prose(space + "Here {}.", clauses), meanings=[])]

@@ -73,6 +73,7 @@ class Weights(NamedTuple):
     def endless(self, reward: Expr, first: Expr, tails: Tails, in_code: bool = False) -> Expr:
         """The same from `first` on. Code gets a form that subtracts only in the condition of stability."""
         n, lead = self.n, self.at(first).doit()
+        lead = lead.replace(lambda e: e.is_Add, lambda e: min(e, e.expand(), key=sympy.count_ops))
         if not self.ratio.has(n) and reward.is_polynomial(n):
             found = _geometric(reward.subs(n, first + n), n, self.rate, sympy.oo)
             return lead * (sympy.factor(found) if in_code else found)

@@ -43,6 +43,7 @@ class Tails:
             )
             sheet.say(f"The series {{}} has a closed form {{}}{how}:", summed, New(sheet.symbol(name)))
             self.names[key] = sheet.let(name, closed, computed=summed)
+            sheet.meanings[self.names[key]] = sheet.prose("a sum of weights")
             if closed.has(*FUNCTIONS):
                 sheet.kept[self.names[key]] = sheet.prose("a sum of weights")
             sheet.claim(f"the closed form of {name} is its series", lambda: [(closed, summed)], prove=False)

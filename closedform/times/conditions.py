@@ -139,8 +139,11 @@ def _can_be_in(method: Family, state: State) -> bool:
         return False
     if own := getattr(method, "can_be_in", None):
         return bool(own(state))
-    whole = (region := Region(rules, rules.start)).is_small()
-    if region.view.inner(state) in region.states:
+    region = Region(rules, rules.start)
+    if (inner := region.view.inner(state)) in region.view.rules.scouted:
+        return True
+    whole = region.is_small()
+    if inner in region.states:
         return True
     return not whole and (not (chain := written_out(method)) or holds_state(chain, state))
 

@@ -23,11 +23,11 @@ from numeric.chains.states import State, shaped
 from numeric.chains.tagged import ENDED, OUTSIDE, Hidden, Job, Sources, Tagging, Weights, Written
 from numeric.errors import ClosedformError, InputError, LimitError, ModelError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
-lazy from closedform.times.formulas.counted.views import by_jobs
 lazy from closedform.times.formulas.counted.waits import write_counted
 lazy from closedform.times.formulas.dependent import write_line
 lazy from closedform.times.formulas.stationary import arriving
 lazy from closedform.times.formulas.system import Asked, write_law
+lazy from closedform.times.views import by_jobs
 lazy from numeric.chains.classes import Shape
 lazy from numeric.chains.discovery import build_chain
 lazy from numeric.chains.jumps import repeating_levels

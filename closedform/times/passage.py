@@ -33,10 +33,10 @@ lazy from closedform.algebra.polynomials import Budget
 lazy from closedform.core.steps import Sheet
 lazy from closedform.structures.dependent.method import DependentLine
 lazy from closedform.times.formulas.counted.falls import write_falls
-lazy from closedform.times.formulas.counted.views import towards
 lazy from closedform.times.formulas.dependent import never_repeats, write_passage
 lazy from closedform.times.formulas.stopped import stopped
 lazy from closedform.times.formulas.system import Asked, write_law
+lazy from closedform.times.views import towards
 lazy from numeric.reference.times import passage, spelt_out
 
 FEW_PHASES, FEW_STATES = 3, 30

@@ -176,6 +176,8 @@ class Time(ABC):
     @cached_property
     def example(self) -> Self:
         """The same time with small numbers for the counts that are symbols, or else with larger ones."""
+        if not self.case.counts:
+            return self
         minimums = {name: vars(self.case.parameters[name])["minimum"] for name in self.case.counts}
         for counts in samples(minimums, reversed(SAMPLE_SCALES)):
             try:

@@ -79,7 +79,9 @@ def _write_weights(sheet: Sheet, reading: Reading, n: Expr) -> list[Weights]:
             weight[n], one.at(n), f"weights_{place}", where=levels_text(sheet, n, one.first, one.last + 1)
         )
     for symbol in rates.values():
-        meaning = "the load" if symbol.name.startswith("rho") else "the offered load"
+        is_load, is_one = symbol.name.startswith("rho"), "_" not in symbol.name
+        meaning = "the load" if is_load else "the offered load"
+        meaning = meaning if is_one else "a load" if is_load else "an offered load"
         sheet.meanings[sheet.introduce(symbol, meaning)] = sheet.prose(meaning)
     if closed := [one for one in found if not one.shape.has(sympy.Product)]:
         pairs = [(one.at(n), one.at(n - 1) * one.ratio) for one in closed]

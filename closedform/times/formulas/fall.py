@@ -14,6 +14,11 @@ from closedform.times.formulas.system import Asked
 from numeric.errors import NoClosedFormError, UnstableError
 
 
+def _tidy(rate: Expr, n: Expr) -> Expr:
+    symbols = sorted(rate.free_symbols - {n}, key=str)
+    return min(cancel(rate), sympy.collect(sympy.expand(rate), symbols, sympy.factor), key=sympy.count_ops)
+
+
 def write_rates(
     sheet: Sheet,
     n: Expr,
@@ -23,6 +28,7 @@ def write_rates(
     end: Prose | None = None,
 ) -> None:
     """`end` is a sentence on the last level, if there is one."""
+    tidied = [[levels, *(_tidy(rate, n) for rate in rates)] for levels, *rates in rows]
     sheet.section("The falls")
     with sheet.opening():
         sheet.say("Until the target, the rules describe a birth-death chain.")
@@ -34,7 +40,7 @@ def write_rates(
             sympy.Eq(n, distance, evaluate=False),
             end or Words(""),
         )
-        sheet.table(["For", sheet.symbol("u_n"), sheet.symbol("d_n")], rows)
+        sheet.table(["For", sheet.symbol("u_n"), sheet.symbol("d_n")], tidied)
 
 
 def require_return(sheet: Sheet, up: Expr, down: Expr, n: Expr, doubtful: list[Expr]) -> None:

@@ -13,15 +13,15 @@ from closedform.structures.stretches import Stretch, Weights, levels_text, weigh
 from closedform.structures.tails import Tails
 from closedform.times.formulas import fall
 from closedform.times.formulas.counted.downward import Step, downward, from_infinity
-from closedform.times.formulas.counted.views import narrowing
+from closedform.times.formulas.counted.order import narrowing
 from closedform.times.formulas.system import Asked, write_moments, write_transform
 from numeric.chains.chain import Chain
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 
 
-def _rates(own: Expr, level: Expr) -> list[Expr]:
-    return [sympy.factor(rate.subs(LEVEL, level)) for rate in own[:2]]
+def _rates(own: Expr, level: Expr) -> tuple[Expr, Expr]:
+    return sympy.factor(own[0].subs(LEVEL, level)), sympy.factor(own[1].subs(LEVEL, level))
 
 
 def _own_sum(weights: Weights, back: Expr, first: Expr, past: Expr, j: Expr) -> Expr:
@@ -137,10 +137,10 @@ class _Falls:
         return downward(near, step, settled or from_infinity(far, step, size, k, cancel(up / down)))
 
     @property
-    def _constant(self) -> Expr | None:
+    def _constant(self) -> tuple[Expr, Expr] | None:
         """The rates far out, if there is no last level and they do not depend on it."""
         far = self.rates[-1]
-        return far.value if far.past == sympy.oo and not far.value.has(LEVEL) else None
+        return _rates(far.value, ZERO) if far.past == sympy.oo and not far.value.has(LEVEL) else None
 
     def moments(self) -> Sequence[Expr]:
         order = self.asked.order

@@ -17,7 +17,7 @@ from closedform.structures.counted.running import running_mean
 from closedform.structures.stretches import Stretch
 from closedform.times.formulas import equal_stages
 from closedform.times.formulas.counted.downward import Step, downward, from_infinity
-from closedform.times.formulas.counted.views import narrowing
+from closedform.times.formulas.counted.order import narrowing
 from closedform.times.formulas.dependent.little import write_little
 from closedform.times.formulas.system import Asked, write_moments, write_transform
 from closedform.times.formulas.terms import tail_symbol

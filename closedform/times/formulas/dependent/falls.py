@@ -58,7 +58,7 @@ def _write_rates(sheet: Sheet, rules: Rules, holds: Callable[[State], bool], n: 
     for first, past in zip(firsts, [*firsts[1:], sympy.oo], strict=True):
         own = next(one[1:] for one in reversed(rates.pieces) if one[0] <= first or past == sympy.oo)
         own = rates.at(first) if past == first + 1 else own
-        rows.append([levels_text(sheet, n, first, past), *(_tidy(rate, n) for rate in own)])
+        rows.append([levels_text(sheet, n, first, past), *own])
     fall.write_rates(sheet, n, sheet.prose("level {}", end), distance, rows)
     doubtful = deciding_rates(replace(atlas, phases={cells[0].phase: cells}))
     write_positive_rates(sheet, Chain({0: dict(enumerate(doubtful))}))
@@ -67,11 +67,6 @@ def _write_rates(sheet: Sheet, rules: Rules, holds: Callable[[State], bool], n: 
     except NoClosedFormError as error:
         raise _refusal(str(error)) from None
     return rates, distance
-
-
-def _tidy(rate: Expr, n: Expr) -> Expr:
-    symbols = sorted(rate.free_symbols - {n}, key=str)
-    return min(cancel(rate), sympy.collect(sympy.expand(rate), symbols, sympy.factor), key=sympy.count_ops)
 
 
 class _Falls:

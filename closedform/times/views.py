@@ -1,19 +1,18 @@
-"""A model's rules as a time needs to see them: on a level of its choosing, and with rewards of its own.
+"""Rules with a count as a symbol, as a time sees them: on a level and with rewards of its own.
 
 Each view is a model like any other, so its stretches are proved and replayed as a user's are.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
-from closedform.algebra.inequalities import follows
 from closedform.cases.case import Case
 from closedform.cases.family import Family
 from closedform.structures.counted import Counted
-from closedform.structures.counted.reading import Reading, in_order, only_coordinate
+from closedform.structures.counted.reading import only_coordinate
 from closedform.times.conditions import OPERATORS, named_state, names_in, parsed
 from numeric.chains.axes import rebuilt, values_of
 from numeric.chains.rules import Rules
@@ -118,25 +117,12 @@ class _Towards(_View):
         return parsed(to, names, {sign: _asked(operation) for sign, operation in OPERATORS.items()})
 
     def transitions(self, level: Any) -> list[tuple[Any, Any]]:
-        return [(level + 1, 1)] if self.holds(self.state(level)) else super().transitions(level)
+        if self.holds(self.state(level)):
+            return [(level + 1 if level < self.start else level - 1, 1)]
+        return super().transitions(level)
 
     def rewards(self, level: Any) -> dict[str, Any]:
         return {"reached": bool(self.holds(self.state(level)))}
-
-
-@contextmanager
-def narrowing(view: Family) -> Iterator[Reading]:
-    """Stretches that are set against each other within this may need their ends in order, which is noted."""
-    counted = cast(Counted, view.general)
-    facts = (reading := counted.reading).facts
-    try:
-        yield reading
-    except NoClosedFormError as error:
-        raise counted.counts.refusal(error) from None
-    for gap in reading.line.order:
-        if not follows(gap, facts):
-            facts.append(gap)
-            view.case.found.update([in_order(gap)])
 
 
 def by_jobs(line: Any) -> Family:
