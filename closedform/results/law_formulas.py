@@ -6,9 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from itertools import islice
 from typing import Any
 
-from closedform.algebra.compact import Compact
 from closedform.algebra.evaluate import needed
-from closedform.cases.forms import Forms
 from closedform.cases.formulas import covers, picture_of, sheet_of
 from closedform.cases.loads import set_by
 from closedform.cases.overload import any_load
@@ -17,6 +15,7 @@ from closedform.core.nodes import OverRoots
 from closedform.core.parameters import DEFAULT_DIGITS, Count, Rate, read_as, read_digits
 from closedform.core.steps import TIME_LIMIT, Expr, Sheet
 from closedform.results.derivation import Derivation
+from closedform.times.formulas.forms import LawForms
 from closedform.times.time import Time
 from closedform.times.timed import Timed
 from closedform.verification.claims import Verdict, check_claim
@@ -92,42 +91,13 @@ class Subject:
         )
 
 
-class _Forms(Forms):
-    """A tail stays a sum of exponential terms. Over one line it would overflow, and hide its poles."""
-
-    def _by_another_route(self, value: Expr, seconds: float | None) -> Compact | None:
-        """The terms of the tail may lead to a result in fewer steps than the states do."""
-        for route in self.sheet.routes:
-            for name in (name for name in route.measures if self.sheet.results[name] == value):
-                return super().compact(route.measures[name], seconds)
-        return None
-
-    def compact(self, value: Expr, seconds: float | None = None) -> Compact | None:
-        if value == self.sheet.results.get("tail") and self.sheet.apart and not self.sheet.terms:
-            return None
-        if value != self.sheet.results.get("tail") or not self.sheet.terms:
-            return super().compact(value, seconds) or self._by_another_route(value, seconds)
-        if (tail := self.sheet.definitions[value]).has(OverRoots):
-            return None
-        forms = {}
-        for symbol in self.sheet.terms:
-            # The search passes over a factor whose sign changes, as at two poles that meet.
-            forms[symbol] = super().compact(symbol, seconds) or self._as_written(symbol)
-            if not forms[symbol].is_short:
-                return None
-        named = tuple(dict.fromkeys(q for form in forms.values() for q in form.quantities))
-        poles = tuple(dict.fromkeys(pole for form in forms.values() for pole in form.poles))
-        found = Compact(tail.xreplace({x: form.expression for x, form in forms.items()}), named, poles=poles)
-        return found if len(found.where) == len(named) and found.is_short else None
-
-
 class LawFormulas(Derivation):
     """`mean`, `moment_2`, `variance`, `transform` in s, and `tail` in t where the transform is rational."""
 
     def __init__(self, model: Any, sheet: Sheet, altered: bool = False) -> None:
         super().__init__(model, sheet, altered)
         sheet.picture = lambda: picture_of(model.__method__.time.method)
-        self._analysis.forms_kind = _Forms
+        self._analysis.forms_kind = LawForms
 
     def _flat(self, value: Expr, max_terms: int) -> Expr:
         if (tail := self.sheet.results.get("tail")) is None or value not in (

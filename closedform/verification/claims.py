@@ -14,7 +14,7 @@ from typing import Any
 
 import sympy
 
-from closedform.algebra.evaluate import BallEvaluator
+from closedform.algebra.evaluate import BallEvaluator, needed
 from closedform.algebra.exponents import respelt
 from closedform.algebra.identities import vanishes
 from closedform.algebra.polynomials import Budget
@@ -117,8 +117,19 @@ def _texts(claimed: Number | None, actual: Number, digits: int) -> list[str]:
     return texts
 
 
-def _exponents_expanded(e: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
-    return e.replace(sympy.exp, lambda power: sympy.exp(sympy.expand(cancel(power, definitions))))
+def _with_plain_exponents(
+    gap: Expr, definitions: Mapping[Expr, Expr]
+) -> tuple[Expr, dict[Expr, Expr]] | None:
+    """Both again, with the argument of each exp written out in the parameters. None if there is no exp."""
+
+    def plain(e: Expr) -> Expr:
+        whole = sympy.powsimp(e, combine="exp") if e.has(sympy.exp) else e
+        return whole.replace(sympy.exp, lambda power: sympy.exp(sympy.expand(cancel(power, definitions))))
+
+    steps = {symbol: definitions[symbol] for symbol in needed([gap], definitions)}
+    if not any(e.has(sympy.exp) for e in (gap, *steps.values())):
+        return None
+    return plain(gap), {**definitions, **{symbol: plain(e) for symbol, e in steps.items()}}
 
 
 def _identity(method: Family, measure: str, formula: Expr, names: Vocabulary) -> Basis | None:
@@ -135,13 +146,11 @@ def _identity(method: Family, measure: str, formula: Expr, names: Vocabulary) ->
         functions = (f for f in formula.atoms(sympy.exp, sympy.log) if f.args[0].is_rational_function())
         formula = formula.xreplace({f: f.xreplace(meanings) for f in functions})
         definitions = sheet.definitions | meanings
-        if sheet.terms and measure == "tail":
-            formula = _exponents_expanded(sympy.powsimp(formula, combine="exp"), definitions)
-            tail = sheet.results[measure]
-            definitions[tail] = _exponents_expanded(definitions[tail], definitions)
         if measure not in sheet.results:
             return None
         if vanishes(gap := sheet.results[measure] - formula, definitions, budget, facts):
+            return sheet.basis
+        if (alike := _with_plain_exponents(gap, definitions)) and vanishes(*alike, budget, facts):
             return sheet.basis
         # At an edge of a parameter's range a base may vanish, and its powers cannot be taken apart.
         if any(method.case.parameters[name].edges for name in symbols):

@@ -113,7 +113,7 @@ def test_a_catastrophe_adds_to_the_rate_of_leaving():
 def test_discouraged_arrivals_have_their_known_transform():
     law = response_time(Balking())
     known = "(exp(lambda/(mu + s)) - 1)/(exp(lambda/mu) - 1)"
-    assert law.check("transform", known, 15).passed
+    assert law.check("transform", known, 15).verdict == "proved"
     assert not law.check("transform", known.replace("mu + s", "mu + 2*s"), 15).passed
     assert law.check("mean", "lambda/(mu^2*(1 - exp(-lambda/mu)))", 15).verdict == "proved"
 

@@ -13,7 +13,7 @@ from closedform.algebra.polynomials import Quotient, Ring
 from closedform.algebra.rational import Field, cancel
 from closedform.algebra.signs import factorise, pseudo_division
 from closedform.core.steps import Expr, Sheet
-from closedform.times.formulas.terms import Terms, discriminant, write_terms
+from closedform.times.formulas.terms import GAP, Terms, discriminant, write_terms
 from closedform.times.formulas.terms import tail_symbol as tail_symbol
 from numeric.errors import LimitError
 
@@ -114,6 +114,21 @@ class _Fractions:
             (self._by_powers(q.top, x) / self._by_powers(q.bottom, x) for q in found), key=sympy.count_ops
         )
 
+    def at_pair(self, factor: Any, x: Expr) -> Expr:
+        """The same for a quadratic factor, as a line in x over the gap between its roots."""
+        ring, variable, zero = self.ring, self.ring.variables[self.s], self.ring.number(0)
+        *lower, lead = self.coefficients(factor)
+        c, b = (part / lead for part in lower)
+
+        def remainder(polynomial: Any) -> list[Quotient]:
+            scale, _, rest = pseudo_division(polynomial, factor, variable, MAX_TERMS)
+            return [part / ring.whole(scale) for part in [*self.coefficients(rest), zero, zero][:2]]
+
+        (p, q), (u, v) = remainder(-self.top), remainder(self.bottom / factor)
+        norm = (u * u - b * u * v + c * v * v) * lead  # The bottom times its conjugate.
+        line = p * (u - b * v) + q * v * c, q * u - p * v
+        return (self.written(line[0] / norm) + self.written(line[1] / norm) * x) / GAP
+
     def _by_powers(self, polynomial: Any, x: Expr) -> Expr:
         content, factors = factorise(polynomial)
         return sympy.Mul(int(content), *(self.polynomial(part, x) ** power for part, power in factors))
@@ -137,11 +152,16 @@ def partial_fractions(sheet: Sheet, transform: Expr, s: Expr, is_zero: Callable[
     for factor in fractions.curved:
         whole = fractions.coefficients(factor)
         line = [fractions.written(c / whole[-1] if len(whole) == 3 else c) for c in whole]
-        terms.add_roots(line, fractions.at_root(factor, terms.x), _has_real_roots(sheet, line))
+        residue, are_real = fractions.at_root(factor, terms.x), _has_real_roots(sheet, line)
+        # A term with a root among its parameters may cancel, which only the form for one root shows.
+        if are_real and not any(x in sheet.definitions for x in residue.free_symbols):
+            with suppress(LimitError):
+                residue = fractions.at_pair(factor, terms.x)
+        terms.add_roots(line, residue, are_real)
 
     def counts(factor: Expr, rate: Expr) -> bool:
         with suppress(LimitError):
-            return not is_zero(factor.xreplace({terms.x: -rate}))
+            return factor.has(GAP) or not is_zero(factor.xreplace({terms.x: -rate}))
         return True
 
     terms.rates = [(rate, {k: f for k, f in own.items() if counts(f, rate)}) for rate, own in terms.rates]

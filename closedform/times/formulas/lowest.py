@@ -26,6 +26,7 @@ from numeric.numbers.polynomials import Naming, divided, product, series, shorte
 
 BITS, SURE_DIGITS = 1500, 100
 MAX_DEGREE, SPARE_TERMS = 24, 8
+ONLY_TESTED = f"That the tail has no further terms was tested to {SURE_DIGITS} digits, and not proved."
 Rows = Sequence[Mapping[int, Any]]
 
 
@@ -55,9 +56,7 @@ def require_zero(sheet: Sheet, values: Sequence[Expr]) -> None:
     with suppress(LimitError):
         if all(vanishes(sheet, value) for value in values):
             return
-    sheet.notes.append(
-        f"That the tail has no further terms was tested to {SURE_DIGITS} digits, and not proved."
-    )
+    sheet.notes.append(ONLY_TESTED)
 
 
 def _cancels(terms: Sequence[Any]) -> bool:

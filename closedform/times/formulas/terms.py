@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -18,18 +18,32 @@ from closedform.structures.generating.roots import written
 from closedform.structures.outline import readable
 from numeric.numbers.balls import working_precision
 
+GAP = sympy.Dummy("gap")
 Rates = list[tuple[Expr, Mapping[int, Expr]]]
+
+
+class Pair(NamedTuple):
+    """Two rates of decay that solve a quadratic: the smaller as a book has it, their sum, and the larger."""
+
+    smaller: Expr
+    total: Expr
+    larger: Expr
 
 
 @dataclass
 class Terms:
-    """A factor may hold `x`, which stands for the pole: minus its rate of decay."""
+    """A factor may hold `x`, which stands for the pole: minus its rate of decay.
+
+    In a `Pair` it may hold `GAP` too, which stands for the other rate less its own.
+    """
 
     x: Expr
     rates: Rates = field(default_factory=list)
     """Each rate of decay, with its factors by the power of t. Where it has none, it cancels."""
     sums: list[tuple[Sequence[Expr], Expr]] = field(default_factory=list)
     """Each is a polynomial's coefficients, and the factor of exp(x·t) at each of its roots."""
+    pairs: dict[Expr, Pair] = field(default_factory=dict)
+    """By the smaller rate, in a form that does not cancel."""
     provided: str = ""
     """What else the terms need, beside distinct poles."""
     irrational: int = 0
@@ -42,12 +56,16 @@ class Terms:
     def add_roots(self, line: Sequence[Expr], factor: Expr, are_real: bool) -> None:
         """Those of a polynomial. A quadratic is solved if they `are_real`."""
         self.irrational += len(line) - 1
-        if are_real:
-            c, b, a = line  # All are positive.
-            root = sympy.sqrt(discriminant(line))
-            self.rates += [(2 * c / (b + root), {0: factor}), ((b + root) / (2 * a), {0: factor})]
-        else:
+        if not are_real:
             self.sums.append((line, factor))
+            return
+        c, b = (part / line[2] for part in line[:2])  # Both are positive.
+        forms = b**2 - 4 * c, discriminant(line) / line[2] ** 2
+        root = sympy.sqrt(min(forms, key=sympy.count_ops))
+        self.pairs[2 * c / (b + root)] = Pair(
+            sympy.Mul(sympy.S.Half, b - root, evaluate=False), b, (b + root) / 2
+        )
+        self.rates += [(2 * c / (b + root), {0: factor}), ((b + root) / 2, {0: factor})]
 
 
 def discriminant(line: Sequence[Expr]) -> Expr:
@@ -97,12 +115,35 @@ def write_terms(sheet: Sheet, terms: Terms, never: Expr, s: Expr, t: Expr) -> No
         return sheet.terms[-1]
 
     parts: list[tuple[Expr, int, Expr]] = []
-    for pole, factors in (pair for pair in terms.rates if pair[1]):
-        rate = let(f"delta_{len(parts) + 1}", pole)
+    poles, rates, gaps = [pair for pair in terms.rates if pair[1]], dict[Expr, Expr](), dict[Expr, Expr]()
+    for pole, factors in poles:
+        name = f"delta_{len(rates) + 1}"
+        if (pair := terms.pairs.get(pole)) and dict(poles).get(pair.larger):
+            rates[pole] = smaller = sheet.let(name, pair.smaller, pole)
+            rates[pair.larger] = larger = sheet.let(
+                f"delta_{len(rates) + 1}", pair.total - smaller, pair.larger
+            )
+            sheet.terms += [smaller, larger]
+            gaps |= {smaller: larger - smaller, larger: smaller - larger}
+        elif pole not in rates:
+            rates[pole] = let(name, pole)
+        if any(factor.has(x, GAP) for factor in factors.values()):
+            sheet.kept[rates[pole]] = sheet.prose("a rate of decay")
+    named: dict[Expr, Expr] = {}
+
+    def gamma(value: Expr) -> Expr:
+        if value not in named:
+            named[value] = let(f"gamma_{len(named) + 1}", value)
+        return named[value]
+
+    for pole, factors in poles:
         for power, factor in factors.items():
-            if factor.has(x):
-                sheet.kept[rate] = sheet.prose("a rate of decay")
-            parts.append((let(f"gamma_{len(parts) + 1}", factor.xreplace({x: -rate})), power, rate))
+            if not factor.has(GAP):
+                factor = gamma(factor.xreplace({x: -rates[pole]}))
+            else:  # The two terms of a pair share their coefficients.
+                constant, slope = ((factor * GAP).diff(x, order).subs(x, 0) for order in (0, 1))
+                factor = (gamma(constant) - gamma(slope) * rates[pole]) / gaps[rates[pole]]
+            parts.append((factor, power, rates[pole]))
     tail = never + sympy.Add(*(factor * t**power * sympy.exp(-rate * t) for factor, power, rate in parts))
     if never == 0 and not sums:
         sheet.route("the terms of the tail", _integrals(parts, s, sheet.results))
