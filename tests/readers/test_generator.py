@@ -24,10 +24,10 @@ ODD = ["=1+1", "1-2", "007", "MAR1", "(3)", "TRUE", "a, b", 'say "é"', "-", "'t
     [
         ("q.csv", lambda path: np.loadtxt(path, delimiter=",", skiprows=1)[:, 1:]),
         ("q.tsv", lambda path: np.loadtxt(path, skiprows=1)[:, 1:]),
-        ("q.mtx", lambda path: scipy.io.mmread(path).toarray()),
+        ("q.mtx", lambda path: scipy.io.mmread(path, spmatrix=False).toarray()),
         ("q.npy", np.load),
         ("q.npz", lambda path: sparse.load_npz(path).toarray()),
-        ("q.mat", lambda path: scipy.io.loadmat(path)["Q"].toarray()),
+        ("q.mat", lambda path: scipy.io.loadmat(path, spmatrix=False)["Q"].toarray()),
     ],
 )
 def test_other_programs_read_each_format(tmp_path, name, read):

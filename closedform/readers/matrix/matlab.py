@@ -26,7 +26,7 @@ def arrays_in(data: bytes, limit: int) -> dict[str, Any]:
     if sum(8 * math.prod(shape) for _, shape, kind in listed if kind != "sparse") > limit:
         raise MemoryError
     names, found = [name for name, _, _ in listed], dict[str, Any]()
-    for name, value in loadmat(io.BytesIO(data), variable_names=names).items():
+    for name, value in loadmat(io.BytesIO(data), variable_names=names, spmatrix=False).items():
         if hasattr(value, "tocsc"):
             value = value.tocsc()
             parts = {key: getattr(value, key) for key in ("format", "shape", "data", "indices", "indptr")}
