@@ -203,7 +203,7 @@ class Family(Method):
     def to_draw(self) -> tuple[dict[str, Any], str]:
         """The parameters that a document's diagram changes, and the same in words. A symbolic count is 3."""
         counts = dict.fromkeys(self.case.counts, 3)
-        return counts, " and ".join(f"{n} {name.replace('_', ' ')}" for name, n in counts.items())
+        return counts, " and ".join(f"{name.replace('_', ' ')} = {n}" for name, n in counts.items())
 
     def altered_rules(self) -> Rules | None:
         """For a bound model, the rules of the model that it alters."""

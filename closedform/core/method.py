@@ -16,13 +16,16 @@ lazy from closedform.core.witness import Witness
 lazy from numeric.chains.axes import Axes, unbounded_axes
 lazy from numeric.chains.classes import Shape
 
+type Exploring = Callable[[], Shape]
+"""A dataclass reads its annotations at once, which without this alias would import NumPy."""
+
 
 @dataclass(frozen=True)
 class Problem:
     """What a structure is given."""
 
     rules: Rules
-    shape: Callable[[], Shape]
+    shape: Exploring
     """The chain, and what its graph decides. It is explored on the first call, and kept."""
     is_plain: Callable[[], bool]
     """Whether `shape` is known to succeed. If not, it may follow the rules up to `max_states` in vain."""

@@ -52,6 +52,8 @@ def _is_letter(text: str) -> bool:
 
 
 def _lettered(name: str) -> Name | None:
+    if re.fullmatch(r"[A-Za-z]+\[[A-Za-z]+\^\d+\]", name):  # The power in E[T^2] is within the brackets.
+        return Name(name)
     name = re.sub(f"[{''.join(_LOWERED)}]+$", lambda m: "_" + "".join(map(_LOWERED.__getitem__, m[0])), name)
     if not (match := _NAME.fullmatch(name.removesuffix("_"))) or (match["up"] and match["late"]):
         return None

@@ -27,6 +27,8 @@ RELATIONS = {
     "->": r"\to",
 }
 _WORD = re.compile(r"\\textnormal|\\mathrm\{\w\w+\}(?!\[)")
+LARGE = sympy.Sum, sympy.Piecewise
+"""Such a factor follows its fraction, within which it would be cramped."""
 STACKED_ROWS = 3
 SCRIPT = 0.82
 """The width of a script relative to full size. All widths are in em, and err on the wide side."""
@@ -95,7 +97,8 @@ def _product(factors: list[Expr]) -> Box:
         part = _fenced(inline(factor)) if factor.is_Add else inline(factor)
         if box.text:
             wordy = _WORD.match(part.text) or _WORD.match(last)
-            box += TIMES if wordy or part.text[0].isdigit() else THIN if box.text[-1] == "}" else SPACE
+            is_close = box.text[-1] in "}!" or isinstance(factor, sympy.factorial)
+            box += TIMES if wordy or part.text[0].isdigit() else THIN if is_close else SPACE
         box, last = box + part, part.text
     return box
 
@@ -104,6 +107,10 @@ def _unsigned(term: Expr) -> Box:
     if not is_quotient(term):
         return _fenced(inline(term)) if term.is_Add else inline(term)
     above, below = quotient(term)
+    large = [factor for factor in above if isinstance(factor, LARGE)]
+    if below and len(large) == 1 and not any(factor.has(*LARGE) for factor in below):
+        others = [factor for factor in above if factor not in large] or [sympy.S.One]
+        return _fraction(_product(others), _product(below)) + THIN + inline(large[0])
     if below:
         return _fraction(_product(above), _product(below))
     return _fenced(inline(above[0])) if len(above) == 1 and above[0].is_Add else _product(above)
@@ -274,7 +281,8 @@ def filled(boxes: Iterable[Box], room: float) -> list[Box]:
 
 def _stacked(term: Expr, room: float) -> list[Box]:
     """A wide fraction keeps its line if each side takes few rows."""
-    if _unsigned(term).width > room and is_quotient(term) and (parts := quotient(term))[1]:
+    is_wide = _unsigned(term).width > room and not term.has(sympy.Piecewise)
+    if is_wide and is_quotient(term) and (parts := quotient(term))[1]:
         sides = [filled(_factors(side, room - 1.3), room - 0.3) for side in parts]
         if max(map(len, sides)) <= STACKED_ROWS and all(row.width < room for side in sides for row in side):
             return [_fraction(*map(_gathered, sides))]

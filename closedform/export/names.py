@@ -41,6 +41,8 @@ _TEXT = {
     **{"[": "{[}", "]": "{]}", "–": "--", "—": "---", "’": "'", "‘": "`", "“": "``", "”": "''", "\xa0": "~"},
 }
 _SCRIPTS = {"_": {v: k for k, v in SUBSCRIPTS.items()}, "^": {v: k for k, v in SUPERSCRIPTS.items()}}
+_POWER = r"\^[0-9]+(?=\]$)"
+"""That of a moment."""
 _SCRIPT_RUN = re.compile("([{}]+|[{}]+)".format(*("".join(table) for table in _SCRIPTS.values())))
 
 
@@ -73,8 +75,10 @@ def _latex_words(text: str) -> str:
     if foreign or "\\" in text or (" " in text and "[" not in text):
         return rf"\textnormal{{{latex_text(text)}}}"
     pieces = []
-    for token in re.findall(r"[A-Za-z]+|.", text, re.DOTALL):
-        if token in LETTERS:
+    for token in re.findall(rf"[A-Za-z]+|{_POWER}|.", text, re.DOTALL):
+        if token[0] == "^" and token[1:]:
+            pieces.append(f"^{{{token[1:]}}}")
+        elif token in LETTERS:
             pieces.append(f"\\{token} ")
         elif token.isascii() and token.isalpha():
             upright = len(token) > 1 or (token in "EP" and f"{token}[" in text)
@@ -114,6 +118,7 @@ def unicode_name(name: Name) -> str:
         return " ".join(name.base[1:-1].split()) + "′" * len(name.primes)
     base = unicodedata.normalize("NFC", _unicode_words(name.base) + ACCENTS.get(name.accent, ""))
     base = base if "[" in base else base.replace(" ", "_")
+    base = re.sub(_POWER, lambda power: script(power[0][1:], SUPERSCRIPTS, ""), base)
     return (
         base
         + "′" * len(name.primes)

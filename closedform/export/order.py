@@ -61,6 +61,7 @@ def terms(total: Expr) -> list[Expr]:
     if not total.is_commutative:
         return sorted(total.args, key=lambda term: (is_negative(term), sympy.count_ops(term), str(term)))
     ordered = sorted(total.args, key=_term_key)
+    ordered.sort(key=lambda term: term.has(sympy.Piecewise))  # Nothing can follow a list of cases.
     if len(ordered) > 2 and len(total.free_symbols) == 1:
         return ordered[::-1] if is_negative(ordered[0]) and not is_negative(ordered[-1]) else ordered
     if len(ordered) == 2 and ordered[1] == 1 and not ordered[0].is_integer and not ordered[0].is_Mul:

@@ -48,3 +48,13 @@ def test_a_tail_with_two_roots_may_never_end():
 def test_a_law_is_no_longer_than_its_usual_form(name, measure, usual):
     found = waiting_time(Queue(name)).derive().compact(measure).expression
     assert sympy.count_ops(found) <= sympy.count_ops(sympy.sympify(usual))
+
+
+def test_the_power_of_a_moment_is_set_within_its_brackets():
+    formulas = waiting_time(Queue("M/M/1")).derive(moments=10)
+    assert r"\mathrm{E}[T^{10}]" in formulas.latex("moment_10") and "E[T²] =" in formulas.text(summary=True)
+
+
+def test_a_sum_or_a_list_of_cases_follows_its_fraction():
+    page = waiting_time(Queue("M/M/c/K")).derive().latex(summary=True)
+    assert r"\frac{1}{A}\,\sum_{n=0}^{c - 1}" in page and r"\frac{a^{c}}{c!}\,\begin{cases}" in page

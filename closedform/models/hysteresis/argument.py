@@ -326,3 +326,17 @@ def means(g: Notation) -> dict[str, Expr]:
     return found | {
         f"level_probability_{k}": Sum(g.Q[k, j], (j, 1, k)) for k in range(1, g.policy.servers + 1)
     }
+
+
+def up_to_the_weights(g: Notation) -> None:
+    """The sections that the measures and the times both rest on."""
+    sheet = g.sheet
+    sheet.section("The balance equations of one level")
+    with sheet.opening():
+        model(g)
+    one_level(g)
+    sheet.section("The tail")
+    tail(g)
+    stability(g)
+    sheet.section("Down the levels, and up again")
+    levels(g)

@@ -36,15 +36,7 @@ REUSED = {"jobs": "mean_jobs", "starting": "mean_setup_servers"}
 def derive(queue: Family, sheet: Sheet) -> None:
     g = Notation(sheet, queue)
     require_size(g)
-    sheet.section("The balance equations of one level")
-    with sheet.opening():
-        argument.model(g)
-    argument.one_level(g)
-    sheet.section("The tail")
-    argument.tail(g)
-    argument.stability(g)
-    sheet.section("Down the levels, and up again")
-    argument.levels(g)
+    argument.up_to_the_weights(g)
     sheet.section("Normalisation and measures")
     argument.normalisation(g)
     measures_at = len(sheet.sections)

@@ -45,15 +45,7 @@ def derive(asked: Asked, queue: Family, response: bool, tagging: Tagging) -> Non
     }
     tagging.survey(sorted(reached))  # It refuses a move that puts a job back to wait.
     service = g.service * expression(g.policy.work(1)) if response else None
-    sheet.section("The balance equations of one level")
-    with sheet.opening():
-        argument.model(g)
-    argument.one_level(g)
-    sheet.section("The tail")
-    argument.tail(g)
-    argument.stability(g)
-    sheet.section("Down the levels, and up again")
-    argument.levels(g)
+    argument.up_to_the_weights(g)
     argument.total_weight(g)
     sheet.section("One job's way through the line")
     _line(g, service, asked.s)
