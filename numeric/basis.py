@@ -45,6 +45,9 @@ class Basis:
             if old is None or new.error > old.error:
                 self._kept[new.kind, new.subject] = new
 
+    def discard(self, assumption: Assumption) -> None:
+        self._kept.pop((assumption.kind, assumption.subject), None)
+
     def __iter__(self) -> Iterator[Assumption]:
         return iter(list(self._kept.values()))
 

@@ -86,6 +86,12 @@ class Compact:
     def operations(self) -> int:
         return int(sum(map(sympy.count_ops, (self.expression, *self.where.values()))))
 
+    def with_poles(self, domain: Domain) -> Compact:
+        below = [e.base for e in self.expression.atoms(sympy.Pow) if e.exp.is_negative and e.base.is_Add]
+        signs = {e: {*np.sign(domain.values(replace(self, expression=e).written_out))} for e in below}
+        poles = {max(e, -e, key=str) for e in below if {-1, 1} <= signs[e]}
+        return replace(self, poles=tuple(sorted(poles, key=str)))
+
     def with_few_names(self) -> Compact:
         """The names that save least are written out, until MAX_NAMES are left. A root keeps its own."""
         spare = [q for q in self.quantities if not isinstance(q.definition, Root | InnerRoots)]
@@ -350,13 +356,7 @@ class Compactor:
     def _listed(self, expression: Expr) -> Compact:
         used = set(needed([expression], {q.symbol: q.definition for q in self._names.values()}))
         found = Compact(expression, tuple(q for q in self._names.values() if q.symbol in used))
-        below = [e.base for e in expression.atoms(sympy.Pow) if e.exp.is_negative and e.base.is_Add]
-        poles = [
-            e
-            for e in below
-            if {-1, 1} <= {*np.sign(self.domain.values(replace(found, expression=e).written_out))}
-        ]
-        return replace(found, poles=tuple(sorted({max(e, -e, key=str) for e in poles}, key=str)))
+        return found.with_poles(self.domain)
 
     def _with_plain_term(self, field: Field, value: Expr, starts: Sequence[_Start]) -> Compact | None:
         """The limit in which only a plain queue is left, plus the rest."""

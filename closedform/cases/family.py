@@ -1,6 +1,7 @@
 """How a case is answered: by the structure of its chain, unless its family knows better."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from closedform.structures.counted import Counted, Counts
 from numeric.chains.chain import Chain, Distribution
 from numeric.chains.discovery import Discovery
 from numeric.chains.states import Levels, State
+from numeric.errors import InputError
 from numeric.numbers.arithmetic import Arithmetic, Number
 lazy from closedform.core.steps import Sheet
 lazy from closedform.core.witness import Witness
@@ -201,8 +203,12 @@ class Family(Method):
         return self
 
     def to_draw(self) -> tuple[dict[str, Any], str]:
-        """The parameters that a document's diagram changes, and the same in words. A symbolic count is 3."""
+        """The parameters that a document's diagram changes, and the same in words. Counts are small."""
         counts = dict.fromkeys(self.case.counts, 3)
+        with suppress(InputError):
+            if counts and self.case.is_watched and isinstance(general := self.general, Counted):
+                values = general.reading.counts(dict.fromkeys(general.counts.minimums, 2))
+                counts = {name: int(values[symbol]) for name, symbol in general.counts.symbols.items()}
         return counts, " and ".join(f"{name.replace('_', ' ')} = {n}" for name, n in counts.items())
 
     def altered_rules(self) -> Rules | None:

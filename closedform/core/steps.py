@@ -183,6 +183,8 @@ class Sheet:
         """The opening's sentence on stability. Without one, the opening shows the `requirements`."""
         self.meanings = {symbol: _noun(name) for name, symbol in arguments.items()}
         """What each parameter and each measure is, as a noun phrase."""
+        self.unused: set[Expr] = set()
+        """Arguments on which no result depends, and which the page does not mention."""
         self.dummies: set[str] = set()
         self.reserved: set[str] = set()
         """The names of measures that a user chose, such as W or p_0. Our own names avoid them."""

@@ -94,7 +94,11 @@ def _product(factors: list[Expr]) -> Box:
         return inline(factors[0])
     box, last = EMPTY, ""
     for factor in factors:
-        part = _fenced(inline(factor)) if factor.is_Add else inline(factor)
+        part = (
+            _fenced(inline(factor))
+            if factor.is_Add or (_has_cases(factor) and factor is not factors[-1])
+            else inline(factor)
+        )
         if box.text:
             wordy = _WORD.match(part.text) or _WORD.match(last)
             is_close = box.text[-1] in "}!" or isinstance(factor, sympy.factorial)
@@ -114,6 +118,11 @@ def _unsigned(term: Expr) -> Box:
     if below:
         return _fraction(_product(above), _product(below))
     return _fenced(inline(above[0])) if len(above) == 1 and above[0].is_Add else _product(above)
+
+
+def _has_cases(term: Expr) -> bool:
+    """Then what follows would read as part of the last case."""
+    return any(isinstance(factor, sympy.Piecewise) for factor in sympy.Mul.make_args(term))
 
 
 def _sign(term: Expr, first: bool) -> Box:
@@ -173,7 +182,9 @@ def inline(e: Expr) -> Box:
         scale = Box(rf" \cdot 10^{{{int(power)}}}", 1.8 + 0.5 * len(power)) if power else EMPTY
         return Box(mantissa, text_width(mantissa)) + scale
     if e.is_Add:
-        return join(EMPTY, (_sign(term, not n) + _unsigned(term) for n, term in enumerate(terms(e))))
+        *others, last = terms(e)
+        boxes = [_fenced(_unsigned(x)) if _has_cases(x) else _unsigned(x) for x in others] + [_unsigned(last)]
+        return join(EMPTY, (_sign(term, not n) + boxes[n] for n, term in enumerate([*others, last])))
     if e.is_Pow and e.exp == sympy.S.Half:
         return Box(rf"\sqrt{{{inline(e.base).text}}}", inline(e.base).width + 1.05, True)
     if e.is_Pow:

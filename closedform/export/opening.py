@@ -29,6 +29,8 @@ def sides(margin: Expr) -> tuple[Expr, Expr]:
 
 def unequal(e: Expr) -> Expr:
     """That `e` is not zero, with a number on the right if there is one."""
+    if (size := next((x for x in e.atoms(sympy.Abs) if e - x in (x.args[0], -x.args[0])), None)) is not None:
+        return sympy.Le(*sides(e - size - 1), evaluate=False)  # It stands for an order of counts.
     return sympy.Ne(*sorted(sides(e), key=lambda side: bool(side.is_number)), evaluate=False)
 
 
@@ -43,10 +45,10 @@ def _parameters(sheet: Sheet, model: list[Step]) -> Iterator[Step]:
     items = [
         prose("{}", New(s)) if _is_own_name(sheet, s) else prose("{} {}", sheet.meanings[s], New(s))
         for s in sheet.arguments.values()
-        if s.name not in known
+        if s.name not in known and s not in sheet.unused
     ]
     if items:
-        other = " other" * (len(items) < len(sheet.arguments))
+        other = " other" * (len(items) < len(sheet.arguments) - len(sheet.unused))
         yield Step(prose(f"The{other} parameter{'s are' if items[1:] else ' is'} {{}}.", series(items)))
 
 

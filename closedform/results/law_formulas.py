@@ -128,8 +128,12 @@ class LawFormulas(Derivation):
                 raise unknown("symbolic parameter", name, sheet.arguments)
         point = self.model.replace(**given)
         point.__method__.case.require_numbers("evaluate")
+        case = point.__method__.case
+        # A move is lost at the end of a parameter's range, and the job's chain may be another.
+        at_edge = any(case[n] in case.parameters[n].edges for n in rates.keys() & case.parameters.keys())
         if rates and not (
-            covers(sheet, point.__method__.case)
+            (self._altered or not at_edge)
+            and covers(sheet, point.__method__.case)
             and ("tail" not in sheet.results or _poles_are_apart(sheet, point.__method__))
         ):
             if self._altered:

@@ -103,7 +103,8 @@ def _geometric(polynomial: Expr, m: Expr, ratio: Expr, length: Expr) -> Expr:
     if length == sympy.oo:
         return (ends[0] / gap).subs(r, ratio)
     closed = sympy.powsimp((ends[0] - ends[1] * r**length) / gap).subs(r, ratio)
-    return closed if ratio.is_number else sympy.Piecewise((level, sympy.Eq(ratio, 1)), (closed, True))
+    is_level = sympy.Eq(ratio.base if ratio.is_Pow and ratio.exp == -1 else ratio, 1)
+    return closed if ratio.is_number else sympy.Piecewise((level, is_level), (closed, True))
 
 
 def levels_text(sheet: Sheet, n: Expr, first: Expr, past: Expr) -> Prose:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import count
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any, ClassVar, Self, cast
 
 from closedform.cases.family import Family
@@ -128,6 +128,8 @@ class Time(ABC):
     name: str
     """Such as waiting_time."""
     letter: ClassVar[str] = "T"
+    names_parameters: ClassVar[bool] = False
+    """Whether its derivation says by itself which parameters were given."""
 
     def __init__(self, method: Family) -> None:
         self.method, self.case = method, method.case
@@ -179,12 +181,15 @@ class Time(ABC):
         if not self.case.counts:
             return self
         minimums = {name: vars(self.case.parameters[name])["minimum"] for name in self.case.counts}
-        for counts in samples(minimums, reversed(SAMPLE_SCALES)):
+        refusals: list[tuple[bool, InputError]] = []
+        for counts in (*samples(minimums, reversed(SAMPLE_SCALES)), minimums):
+            method = None
             try:
-                return cast(Self, self.at(self.method.at(**{name: int(n) for name, n in counts.items()})))
+                method = self.method.at(**{name: int(n) for name, n in counts.items()})
+                return cast(Self, self.at(method))
             except InputError as error:
-                refusal = error
-        raise refusal
+                refusals.append((method is None, error))
+        raise min(refusals, key=itemgetter(0))[1]  # That the model refuses our numbers is of least help.
 
     @property
     def meaning(self) -> str:

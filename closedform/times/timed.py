@@ -120,8 +120,11 @@ class Timed(Family):
         sheet.meanings |= {s: sheet.prose("the transform's argument"), t: sheet.prose("the time")}
         sheet.lead = "For this time,"
         self.time.derive(Asked(sheet, s, t, self.order, Budget(sheet.time_limit)))
+        if sheet.results:
+            sheet.unused = {x for x, name in ((s, "transform"), (t, "tail")) if name not in sheet.results}
         sheet.notes += [f"{note[0].upper()}{note[1:]}." for note in self.time.premises.notes]
-        list_given(sheet, self.time.case)
+        if not self.time.names_parameters:
+            list_given(sheet, self.time.case)
         if watched := self.watched or self.time.method.watched:
             try:
                 conditions, invalid = settled(watched)

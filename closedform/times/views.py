@@ -12,7 +12,7 @@ from typing import Any, cast
 from closedform.cases.case import Case
 from closedform.cases.family import Family
 from closedform.structures.counted import Counted
-from closedform.structures.counted.reading import only_coordinate
+from closedform.structures.counted.reading import Reading, only_coordinate
 from closedform.times.conditions import OPERATORS, named_state, names_in, parsed
 from numeric.chains.axes import rebuilt, values_of
 from numeric.chains.rules import Rules
@@ -83,8 +83,8 @@ class _ByJobs(_View):
 
     def rewards(self, level: Any) -> dict[str, Any]:
         moves = self.transitions(level)
-        up = sum(rate for target, rate in moves if target > level)
-        down = sum(rate for target, rate in moves if target < level)
+        up = sum(rate for target, rate in moves if level < target)
+        down = sum(rate for target, rate in moves if level > target)
         jobs, waiting = self.jobs(level), self.time.waiting(self.state(level))
         is_delayed = up != 0 and self.time.waiting(self.state(level + 1)) > 0
         return {
@@ -134,17 +134,21 @@ def by_jobs(line: Any) -> Family:
     return _ByJobs.family(line, 1)
 
 
+def _require_one_side(reading: Reading) -> None:
+    (first, past, reached), *others = reading.rewards["reached"]
+    is_lowest = past - first == 1 and reached == 1 and all(one.value == 0 for one in others)
+    if not is_lowest or first == reading.line.start:
+        raise NoClosedFormError(ONE_SIDED)
+
+
 def towards(passage: Any) -> Family:
     """The level of a `Passage` falls towards its target."""
     faults = []
     for view in (_Towards.family(passage, way) for way in (1, -1)):
-        counted = cast(Counted, view.general)
+        view.general = Counted(replace(cast(Counted, view.general).counts, require=_require_one_side))
         try:
-            (first, past, reached), *others = counted.reading.rewards["reached"]
+            view.general.reading  # noqa: B018
+            return view
         except NoClosedFormError as error:
             faults.append(error)
-            continue
-        is_lowest = past - first == 1 and reached == 1 and all(one.value == 0 for one in others)
-        if is_lowest and first != counted.reading.line.start:
-            return view
-    raise faults[0] if faults[1:] else counted.counts.refusal(ONE_SIDED)
+    raise min(faults, key=lambda error: ONE_SIDED in str(error))

@@ -222,5 +222,7 @@ def check_claim(method: Family, measure: str, formula: Any, digits: int) -> Verd
                 count, inexact = count + 1, inexact or not claimed.overlaps(actual)
         if time.monotonic() > deadline:
             break
+    if watched := method.watched:  # The points kept to the order in which the formulas have the counts.
+        basis |= (one for one in watched.case.found.of("condition") if one.subject.has(sympy.Abs))
     proof = "but is not exact" if inexact else "but is not proved"
     return verdict("agrees", f"agrees to {digits} digits at {count} point{'s' * (count > 1)}, {proof}")

@@ -1,8 +1,10 @@
 """Formulas of times with the servers, the capacity or the machines as symbols."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache, partial
+from itertools import product
 
 import pytest
 import sympy
@@ -16,6 +18,7 @@ from closedform import (
     ErlangLoss,
     InputError,
     NoClosedFormError,
+    Probability,
     Queue,
     SetupQueue,
     passage_time,
@@ -117,6 +120,12 @@ CASES = {
     "throttled": (waiting_time, Throttled),
     "machines": (response_time, Working),
     "finite source": (waiting_time, kendall("M/M/c//N")),
+    "M/M/1/K response": (response_time, kendall("M/M/1/K")),
+    "M/M/c/10 response": (response_time, kendall("M/M/c/10")),
+    "eight machines": (waiting_time, partial(Working, machines=8)),
+    "one level": (until("jobs = 1"), kendall("M/M/c/K")),
+    "to all busy": (until("jobs >= c"), MMcK),
+    "to a full room": (until("jobs = K"), kendall("M/M/c/K")),
     "to a loss": (until("loss_probability"), ErlangLoss),
     "to a queue": (until("jobs > servers"), ErlangDelay),
     "to a failure": (until("dead"), Fragile),
@@ -184,12 +193,46 @@ def test_the_reference_agrees_and_the_pages_are_set(case):
 def test_code_gives_the_solvers_numbers(case, language):
     (time, make), formulas = CASES[case], derived(case)
     fewest = {"to empty": 3, "balking busy period": 2}.get(case, 1)  # Their pages say so.
-    points = [point(case, *given) for given in ((fewest, 4, 0.5), (3, 5, 1), (40, 30, 1.5))]
+    most = 8 if case in ("M/M/c/10 response", "eight machines") else 40
+    points = [point(case, *given) for given in ((fewest, 4, 0.5), (3, 5, 1), (most, 30, 1.5))]
     rows = [[(values | {"s": S, "t": T})[name] for name in formulas.symbols] for values in points]
     for values, found in zip(points, run_code(formulas, language, rows), strict=True):
         agree(found, time(make(**values)), S, T)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::closedform.AccuracyWarning")
+@pytest.mark.parametrize("case", CASES)
+def test_the_printed_mean_is_right_wherever_the_page_says_so(case):
+    (time, make), formulas = CASES[case], derived(case)
+    covered = 0
+    for servers, room in product((1, 2, 3, 5), (0, 1, 2)):
+        values = point(case, servers, room, "0.7")
+        with suppress(InputError):  # The page excludes these counts.
+            found, covered = formulas.compact("mean").evaluate(s=1, t=1, **values), covered + 1
+            assert found == close(time(make(**values)).mean)
+    assert covered >= 4
+
+
+def test_at_a_probability_of_zero_the_law_is_derived_anew():
+    class Shy(MM1K):
+        joins = Probability(symbol="p")
+
+        def transitions(self, jobs):
+            yield jobs + 1, self.arrival_rate * (self.joins if jobs else 1)
+            yield jobs - 1, min(jobs, 1) * self.service_rate
+
+    found = response_time(Shy(capacity=1)).derive().evaluate(arrival_rate=1, service_rate=5, joins=0, t=1)
+    assert [found["mean"], found["tail"]] == [close(0.2), close(math.exp(-5))]
+
+
+def test_code_and_claims_state_the_order_of_the_counts():
+    assert "servers <= capacity" in derived("own M/M/c/K").code("c")
+    verdict = passage_time(ErlangDelay(), "jobs <= c", 4).check("mean", "(4 - c)/(c*mu - lambda) + 1e-60")
+    assert verdict.verdict == "agrees" and "c ≤ 3" in verdict.detail
+
+
+@pytest.mark.slow
 def test_code_takes_hundreds_of_servers_in_overload():
     formulas, values = derived("M/M/c/K wait"), point("M/M/c/K wait", 800, 100, 1000)
     row = [(values | {"s": S, "t": "0.1"})[name] for name in formulas.symbols]
@@ -243,6 +286,7 @@ def test_where_jobs_give_up_there_is_the_mean_of_all():
         (lambda: passage_time(MM1K(), "jobs = 0 or jobs = K", 1), "one side"),
         (lambda: passage_time(MM1K(), "jobs > K"), "one side"),
         (lambda: passage_time(MM1K(), "jobs % 2 = 1"), "fails"),
+        (lambda: passage_time(ErlangDelay(), "jobs < c", 2), "nearly every value"),
         (lambda: passage_time(SetupQueue(), "jobs >= 3"), "birth-death"),
     ],
 )

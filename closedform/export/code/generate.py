@@ -19,6 +19,7 @@ from closedform.export.code.loops import MAX_ROUNDS
 from closedform.export.code.lowering import Lowering
 from closedform.export.code.program import Node, Program
 from closedform.export.code.statements import Statements
+from closedform.export.opening import unequal
 from closedform.export.order import is_negative
 from numeric.errors import InputError, LimitError, unknown
 from numeric.numbers.balls import working_precision
@@ -94,7 +95,8 @@ def _lowered(
             losses = sympy.Add(*(-term for term in sympy.Add.make_args(positive) if is_negative(term)))
             valid.append(f"{losses.xreplace(renamed)} < {(positive + losses).xreplace(renamed)}")
         for e in sheet.conditions:
-            valid.append(f"{_in_arguments(e, definitions).xreplace(renamed)} != 0 by more than rounding")
+            own, order = _in_arguments(e, definitions).xreplace(renamed), unequal(e).xreplace(renamed)
+            valid.append(str(order) if isinstance(order, sympy.Le) else f"{own} != 0 by more than rounding")
         if isinstance(lowering, Guarded):
             for condition in conditions:
                 lowering.assume(condition)
@@ -110,11 +112,14 @@ def _lowered(
         return program, roots + [lowering(symbol).node for symbol in sheet.results.values()], valid
 
 
+_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "≠": "!=", "−": "-"})
+
+
 def _comment(paragraphs: list[str], mark: str) -> str:
     """Plain ASCII that cannot end its comment or continue it onto a line of code."""
     lines = []
     for paragraph in paragraphs:
-        plain = paragraph.encode("unicode_escape").decode().replace("??", "? ?")
+        plain = paragraph.translate(_SIGNS).encode("unicode_escape").decode().replace("??", "? ?")
         # The command stays on one line, to be pasted.
         own = [plain] if plain.startswith("Regenerate") else textwrap.wrap(plain, 104, subsequent_indent="  ")
         lines += [f"{mark} {line}" + "." * line.endswith("\\") for line in own]

@@ -24,6 +24,8 @@ WHOSE = {
 
 
 class ImpatientLine(Builtin):
+    names_parameters = True
+
     def __init__(self, method: Family, response: bool, of: str = "all") -> None:
         super().__init__(method, response, of)
         self.is_monotone = of == "patient" or (of == "all" and not response)

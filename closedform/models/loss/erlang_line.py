@@ -16,7 +16,7 @@ lazy from closedform.times.formulas.system import Asked
 
 
 class DelayLine(Builtin):
-    is_monotone = True
+    is_monotone = names_parameters = True
 
     def waiting(self, state: State) -> Any:
         return max(state - self.case["servers"], 0)

@@ -26,6 +26,8 @@ class Counts:
     rules_at: Callable[[Mapping[Any, Any]], Rules]
     measures: Callable[[Mapping[str, Any]], Mapping[str, Any]]
     basis: Basis
+    require: Callable[[Any], object] = id
+    """It may refuse a `Reading`, so that one with the counts in another order is tried."""
 
     def refusal(self, why: object) -> NoClosedFormError:
         names, options = (" and ".join(map(form, self.symbols)) for form in (str, lambda n: f"{option(n)} N"))
@@ -40,8 +42,9 @@ class Counted(Method):
 
     @cached_property
     def reading(self) -> Reading:
+        counts = self.counts
         try:
-            return read(self.counts.rule, self.counts.minimums, self.counts.rules_at, self.counts.basis)
+            return read(counts.rule, counts.minimums, counts.rules_at, counts.basis, counts.require)
         except NoClosedFormError as error:
             raise self.counts.refusal(error) from None
 

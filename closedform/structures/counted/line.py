@@ -128,6 +128,18 @@ class Line:
         self._claims += [(branches, one) for one in found]
         return found
 
+    def _comes_first(self, one: Expr, other: Expr, is_last: bool, other_is_last: bool) -> bool:
+        """Of two ends that meet at the sample only, one that ends the whole line comes last."""
+        if self.at(one) == self.at(other) and one != other and is_last == other_is_last:
+            return not follows((one - other).expand(), [*self.facts, *self.order])
+        return bool((self.at(one), is_last) <= (self.at(other), other_is_last))
+
+    def require_room(self) -> None:
+        """Ends that met at the sample may have been put in both orders, which leaves a count one value."""
+        known = [*self.facts, *self.order]
+        if any(e.free_symbols and follows(-e, known) and not follows(e, self.facts) for e in self.order):
+            raise NoClosedFormError("the rules change in another order at nearly every value")
+
     def common(
         self, left: Sequence[Stretch], right: Sequence[Stretch]
     ) -> Iterator[tuple[Expr, Expr, Stretch, Stretch]]:
@@ -135,12 +147,7 @@ class Line:
         i, j, first = 0, 0, left[0].first
         while i < len(left) and j < len(right):
             ends = left[i].past, right[j].past
-            # Of two ends that meet at the sample only, one that ends the whole line comes last.
-            past = (
-                ends[0]
-                if (self.at(ends[0]), i + 1 == len(left)) <= (self.at(ends[1]), j + 1 == len(right))
-                else ends[1]
-            )
+            past = ends[not self._comes_first(*ends, i + 1 == len(left), j + 1 == len(right))]
             self._ordered([first, past])
             yield first, past, left[i], right[j]
             i, j, first = i + (ends[0] == past), j + (ends[1] == past), past
@@ -170,7 +177,10 @@ class Line:
                                 branch.error or NoClosedFormError("the rules change in too many ways")
                             )
                         self.order.append(opposite(apart[0]))
-        self.order = shadow(self.order, counts)
+        self.drop_implied()
+
+    def drop_implied(self) -> None:
+        self.order = shadow(self.order, list(self.sample))
         for e in list(self.order):
             if follows(e, [*self.facts, *(other for other in self.order if other != e)]):
                 self.order.remove(e)

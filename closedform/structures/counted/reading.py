@@ -126,23 +126,29 @@ def samples(minimums: Mapping[Any, int], scales: Iterable[int] = SAMPLE_SCALES) 
             yield {s: sympy.S(minimums[s] + scale * 3 ** order.index(s) + order.index(s)) for s in minimums}
 
 
-def _best_line(reader: _Reader, minimums: Mapping[Expr, int]) -> Line:
-    """The one in which most of the counts play a part."""
+def _lines(reader: _Reader, minimums: Mapping[Expr, int]) -> list[Line]:
+    """Those in which most of the counts play a part come first."""
     facts = [symbol - least for symbol, least in minimums.items()]
     valid = reader.validated(facts)
     facts += [e for region in valid for e in region if all(follows(e, [*facts, *other]) for other in valid)]
     moves, lines, faults = list(branches(reader.moves, facts)), [], []
-    nearest = [whole_point(facts, dict.fromkeys(minimums, k)) for k in (17, 2)]
-    for sample in (*samples(minimums), *filter(None, nearest)):
-        if all(e.xreplace(sample) >= 0 for e in facts):
+
+    def add(sample: Mapping[Expr, Expr] | None) -> None:
+        if sample and all(e.xreplace(sample) >= 0 for e in facts):
             try:
                 lines.append(Line(LEVEL, reader.first, moves, facts, sample))
             except NoClosedFormError as error:
                 faults.append(error)
+
+    for sample in samples(minimums):
+        add(sample)
+    for offset in (17, 2, 1, 0):
+        if offset > 1 or lines:  # What has a reading only at the very least counts has none.
+            add(whole_point(facts, dict.fromkeys(minimums, offset)))
     if not lines:
         raise faults[0] if faults else NoClosedFormError("no values were found that the model accepts")
-    return max(
-        lines, key=lambda line: (len(line.ratios), len(sympy.Tuple(*sum(line.ratios, ())).free_symbols))
+    return sorted(
+        lines, key=lambda line: (-len(line.ratios), -len(sympy.Tuple(*sum(line.ratios, ())).free_symbols))
     )
 
 
@@ -191,25 +197,36 @@ def _replay(reader: _Reader, reading: Reading, counts: dict[Expr, Expr], plain: 
             raise NoClosedFormError(f"the rules tell a symbol from a number, as in state {state}")
 
 
+def _proved(reader: _Reader, line: Line, rules_at: Callable[[Mapping[Expr, Expr]], Rules]) -> Reading:
+    small, rewards = whole_point([*line.facts, *line.order], dict.fromkeys(line.sample, 1)), {}
+    for name in rules_at(small or line.sample).names:
+        found: list[Branch] = list(branches(partial(reader.reward, name), line.facts))
+        rewards[name] = line.stretches(found, line.bottom, line.past)
+        list(line.common(line.blocks, rewards[name]))
+    line.prove()
+    line.require_room()
+    facts = [*line.facts, *line.order]
+    return Reading(line, rewards, [_scale(rate, facts) for rate in (*line.births, *line.deaths)])
+
+
 def read(
     rule: Callable[[str], Any],
     minimums: Mapping[Expr, int],
     rules_at: Callable[[Mapping[Expr, Expr]], Rules],
     basis: Basis,
+    require: Callable[[Reading], object],
 ) -> Reading:
-    """The order that the counts must keep goes to `basis`."""
+    """The first that `require` does not refuse. The order that the counts must keep goes to `basis`."""
     with Collecting(basis):
-        line = _best_line(reader := _Reader(rule), minimums)
-        rewards = {}
-        for name in rules_at(
-            whole_point([*line.facts, *line.order], dict.fromkeys(minimums, 1)) or line.sample
-        ).names:
-            found: list[Branch] = list(branches(partial(reader.reward, name), line.facts))
-            rewards[name] = line.stretches(found, line.bottom, line.past)
-            list(line.common(line.blocks, rewards[name]))
-        line.prove()
-        facts = [*line.facts, *line.order]
-        reading = Reading(line, rewards, [_scale(rate, facts) for rate in (*line.births, *line.deaths)])
+        faults = []
+        for line in _lines(reader := _Reader(rule), minimums):
+            try:
+                require(reading := _proved(reader, line, rules_at))
+                break
+            except NoClosedFormError as error:
+                faults.append(error)
+        else:
+            raise faults[0]
     plain = []
     for counts in (reading.counts(dict.fromkeys(minimums, offset)) for offset in REPLAYED_OFFSETS):
         with suppress(InputError):  # The model may refuse these.

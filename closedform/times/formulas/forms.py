@@ -77,4 +77,5 @@ class LawForms(Forms):
             whole += mark * place
         known = {place: form for place, form in forms.items() if form}
         found = _joined(whole, known) if len(known) == len(forms) else None
-        return found and _shortest(found, replace(found, expression=_with_common_factor(found.expression)))
+        found = found and _shortest(found, replace(found, expression=_with_common_factor(found.expression)))
+        return found and found.with_poles(self.domain)

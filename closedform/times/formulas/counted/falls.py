@@ -1,6 +1,7 @@
 """A passage with the counts as symbols: one fall from each level on the way."""
 
 from collections.abc import Sequence
+from itertools import count
 
 import sympy
 
@@ -42,8 +43,10 @@ class _Falls:
         self.asked, self.sheet, self.reading, self.line = asked, asked.sheet, reading, reading.line
         self.n, self.tails, line = asked.sheet.dummy("n", integer=True), Tails(asked.sheet), reading.line
         *births, last = line.births
-        # Nothing lies past the top level, so any finite rate away will do there.
-        if last.past == sympy.oo or last.value.subs(LEVEL, last.past).is_finite is not False:
+        # Nothing lies past the top level, so any finite rate away will do there, but for the target's own.
+        if last.past == sympy.oo or (
+            last.past != line.bottom + 1 and last.value.subs(LEVEL, last.past).is_finite is not False
+        ):
             births.append(last._replace(past=line.past))
         else:
             births += [last, Stretch(last.past, line.past, ZERO)]
@@ -80,7 +83,9 @@ class _Falls:
         if past == sympy.oo:
             fall.require_return(sheet, *_rates(far, n), n, self.reading.scales)
         elif not sheet.requirements:
-            sheet.stability = sheet.prose("The target is reached for all values of the parameters.")
+            sheet.stability = sheet.prose(
+                "The target is sure to be reached, given that the rates are positive."
+            )
         sheet.facts += self.reading.facts
 
     def _weights(self) -> list[Stretch]:
@@ -88,6 +93,7 @@ class _Falls:
         n, lowest = self.n, self._split(self.line.bottom + 1, self.line.bottom + 2)
         joined = self._moved(self._joined(self.line.ratios, lowest))
         ratios = [Stretch(a, b, ratio.subs(LEVEL, n)) for a, b, (ratio, is_lowest) in joined if not is_lowest]
+        ratios = ratios or [Stretch(sympy.S(2), sympy.S(2), ONE)]  # There is only one level.
         named: dict[Expr, Expr] = {}
 
         def name(kind: str, _: int, value: Expr) -> Expr:
@@ -119,13 +125,22 @@ class _Falls:
             sympy.Eq(n, 1, evaluate=False),
             sympy.Eq(w[n + 1] * d[n + 1], w[n] * u[n]),
         )
-        further = mean = ZERO
-        for first, past, (weights, back, is_passed) in reversed(self._weights()):
+        parts, further, mean, numbers = self._weights(), ZERO, ZERO, count(1)
+
+        def named(value: Expr) -> Expr:
+            value = min(sympy.powsimp(value, deep=True, combine="exp"), value, key=sympy.count_ops)
+            if len(self.passed) == 1 or not value.has(sympy.Piecewise, sympy.Sum):
+                return value
+            if (number := next(numbers)) == 1:
+                sheet.say("Stretch by stretch, the sums {+S_k} that this takes are")
+            return self._keep(f"S_{number}", value, "a sum over one stretch")
+
+        for place, (first, past, (weights, back, is_passed)) in reversed(list(enumerate(parts))):
             if is_passed:
                 inverse = weights._replace(**{x: 1 / getattr(weights, x) for x in ("lead", "rate", "shape")})
-                mean += _own_sum(weights, back, first, past, j)
-                mean += further and further * inverse.total(1 / back, first, past)
-            further += weights.over(ONE, first, past, self.tails)
+                mean += named(_own_sum(weights, back, first, past, j))
+                mean += further and further * named(inverse.total(1 / back, first, past))
+            further += named(weights.over(ONE, first, past, self.tails)) if place else 0
         return mean
 
     def _from_beyond(self, step: Step, size: int, settled: Sequence[Expr] | None) -> Sequence[Expr]:
@@ -166,7 +181,10 @@ class _Falls:
 
     def _write_leibniz(self) -> None:
         sheet, k, j = self.sheet, self.tails.k, self.tails.j
-        sheet.say("The first {$n} of them together have the moments {+M^(k)_n}, by Leibniz's rule:")
+        sheet.say(
+            "The first {$n} of them together have the moments {+M^(k)_n}. Of none, that of order 0 is 1 "
+            "and the others are 0. By Leibniz's rule,"
+        )
         terms = sheet.symbol("M^(j)_n-1") * sheet.symbol("m^(k-j)_n") * sympy.binomial(k, j)
         sheet.state(sheet.symbol("M^(k)_n"), sympy.Sum(terms, (j, 0, k)), "leibniz")
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import cast
 
-from closedform.algebra.inequalities import follows
 from closedform.cases.family import Family
 from closedform.structures.counted import Counted
 from closedform.structures.counted.reading import Reading, in_order
@@ -15,12 +14,13 @@ from numeric.errors import NoClosedFormError
 def narrowing(view: Family) -> Iterator[Reading]:
     """Stretches that are set against each other within this may need their ends in order, which is noted."""
     counted = cast(Counted, view.general)
-    facts = (reading := counted.reading).facts
+    before = list((line := counted.reading.line).order)
     try:
-        yield reading
+        yield counted.reading
+        line.require_room()
     except NoClosedFormError as error:
         raise counted.counts.refusal(error) from None
-    for gap in reading.line.order:
-        if not follows(gap, facts):
-            facts.append(gap)
-            view.case.found.update([in_order(gap)])
+    line.drop_implied()
+    for gap in before:
+        view.case.found.discard(in_order(gap))
+    view.case.found.update(map(in_order, line.order))

@@ -1,7 +1,8 @@
 """A job's time with the counts as symbols: so many equal stages as it finds jobs ahead."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import dropwhile
 from typing import Any
 
 import sympy
@@ -14,7 +15,7 @@ from closedform.core.steps import Expr
 from closedform.structures.counted.derivation import Sums
 from closedform.structures.counted.reading import LEVEL, Reading
 from closedform.structures.counted.running import running_mean
-from closedform.structures.stretches import Stretch
+from closedform.structures.stretches import MAX_WRITTEN, Stretch
 from closedform.times.formulas import equal_stages
 from closedform.times.formulas.counted.downward import Step, downward, from_infinity
 from closedform.times.formulas.counted.order import narrowing
@@ -26,11 +27,20 @@ from numeric.errors import NoClosedFormError
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 
 
+def _values(reward: list[Stretch]) -> Iterator[tuple[Expr, Expr]]:
+    """Each with its first level. A short stretch's formula may hold the level though its value is steady."""
+    for first, past, value in reward:
+        if (past - first).is_Integer and past - first <= MAX_WRITTEN:
+            yield from ((first + k, cancel(value.subs(LEVEL, first + k))) for k in range(past - first))
+        else:
+            yield first, cancel(value)
+
+
 def _steady(reward: list[Stretch], first: Expr) -> Expr | None:
     """Its one value from the level `first` on, if it has one. Below that level it is zero."""
-    *below, last = reward
-    is_steady = not (value := cancel(last.value)).has(LEVEL) and value != 0 and last.first == first
-    return value if is_steady and all(one.value == 0 for one in below) else None
+    levels, values = zip(*dropwhile(lambda pair: pair[1] == 0, _values(reward)), (None, None), strict=True)
+    is_steady = levels[0] == first and len({*values[:-1]}) == 1 and not values[0].has(LEVEL)
+    return values[0] if is_steady else None
 
 
 def _servers(waiting: list[Stretch]) -> Expr | None:
@@ -46,7 +56,7 @@ class _Writer:
 
     def __init__(self, asked: Asked, reading: Reading) -> None:
         self.asked, self.sheet, self.reading, self.line = asked, asked.sheet, reading, reading.line
-        self.scale = sympy.factor(self.line.births[0].value).as_independent(LEVEL, as_Add=False)[0]
+        self.scale = reading.scales[0]
         self.rewards = {
             name: [one._replace(value=cancel(one.value / self.scale)) for one in reward]
             for name, reward in reading.rewards.items()
@@ -164,15 +174,16 @@ class _Stages:
             return writer.let("U", "a double sum", printed, looped)
         with self.sheet.headline():
             self.sheet.say("The series {+U} in the tail is")
-            return writer.let("U", "a double series", looped, shown=printed)
+            loads = {x: e for x, e in self.sheet.definitions.items() if x not in self.sheet.kept}
+            return writer.let("U", "a double series", looped, shown=printed.xreplace(loads))
 
 
 def _write_stages(writer: _Writer, servers: Expr, speed: Expr, service: Expr | None) -> None:
     asked, sheet, flows = writer.asked, writer.sheet, writer.rewards["delayed"]
     if service is not None and servers == 1 and cancel(service - speed) == 0 and writer.line.bottom == 0:
         service, servers, flows = None, ZERO, writer.rewards["arrivals"]  # The service is one more stage.
-    stages, prompt = _Stages(writer, servers, speed, flows), ZERO
     writer.write_flow()
+    stages, prompt = _Stages(writer, servers, speed, flows), ZERO
     if servers != writer.line.bottom:
         sheet.say("The chance {+B} that it is served at once is")
         prompt = writer.let("B", "the chance of no wait", *writer.mean(writer.rewards["prompt"]))
