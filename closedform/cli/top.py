@@ -10,7 +10,7 @@ from closedform.core.commands import Command
 from closedform.core.parameters import LEFT_OUT, option
 from closedform.model import Model
 from closedform.models import REGISTRY, built_in
-from closedform.results.sizing import commands_of
+from closedform.results.sizing import COMMANDS, commands_of
 from numeric.errors import InputError, chosen_name, matching
 
 ACTIONS = formulas.ACTIONS | analysis.ACTIONS | numbers.ACTIONS | times.ACTIONS | studies.ACTIONS
@@ -29,7 +29,8 @@ def _action(name: str, command: Command) -> Action:
     def run(kind: type[Model], texts: dict[str, str], as_json: bool, **options: Any) -> None:
         if name not in commands_of(kind):
             offered = ", ".join(model for model in REGISTRY if name in commands_of(built_in(model)))
-            raise InputError(f"{name} does not apply to {kind.name}; it takes {offered}")
+            others = ", and other queues with a line and a parameter to size" * (name in COMMANDS)
+            raise InputError(f"{name} does not apply to {kind.name}; it takes {offered}{others}")
         own = commands_of(kind)[name]
         for key, declared in own.options.items():
             if options[key] is None and declared.default is LEFT_OUT:

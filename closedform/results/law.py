@@ -57,10 +57,10 @@ def at_any_load(model: Any, values: Mapping[str, Any]) -> Any:
 
 def shown_row(label: str, answer: Answer, basis: Basis, certified: bool) -> list[str]:
     """A label, a value, and its enclosure if that was asked for."""
+    if certified and answer.basis.of("cutoff"):
+        return [label, answer.value.text, "not certified"]
     if not certified or not answer.value.enclosure:
         return [label, answer.value.text, *[""] * certified]
-    if answer.basis.of("cutoff"):
-        return [label, answer.value.text, "not certified"]
     return [
         label,
         answer.value.text,

@@ -36,7 +36,10 @@ def draw(
     left, right = figure.subplots(1, 2)
     left.plot(times, density)
     left.set(ylabel="density", ylim=(0, None))
-    if 0 < tail[0] < 1 - 1e-9:
+    if not tail[0]:
+        left.set_title("the time is always 0, so it has no density", fontsize=9)
+        right.set(ylim=(-0.05, 1))
+    elif tail[0] < 1 - 1e-9:
         left.set_title(f"besides P(T = 0) = {1 - tail[0]:.4g}", fontsize=9)
     right.plot(times, tail)
     right.set(ylabel="P(T > t)", yscale="log" if tail[0] else "linear")

@@ -221,7 +221,7 @@ def size_load(model: Any, target: Any, digits: Any = None, **asked: Any) -> Answ
         raise InputError("jobs give up so soon that every load meets the target, so there is no most load")
     unit = Fraction(method.case.given.get("service_rate") or 1)
     high = unit * (method.servers or 1)
-    with suppress(KeyError, TypeError):
+    with suppress(KeyError, TypeError, InputError):  # Not every model has one.
         high = Fraction(method.capacity)
     for _ in range(40):
         if not goal.is_met(at(high)):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from closedform.cases.family import method_of
+from closedform.cases.overload import any_load
 from closedform.core.values import Value, notes_of
 from closedform.model import Model
 from closedform.results.solution import shown_values
@@ -41,6 +42,13 @@ class Job:
     def is_plain(self) -> bool:
         """Whether `solve` gives all that is asked."""
         return not (self.limits or any(map(is_statistic, self.measures)))
+
+    def instance(self, point: Point) -> Model:
+        """Passages alone need no steady state."""
+        names = [*self.measures, *(limit.measure for limit in self.limits)]
+        are_passages = bool(self.measures) and all(is_statistic(n) and n.startswith("passage") for n in names)
+        with any_load(are_passages):
+            return instance(self.model, self.fixed | point)
 
 
 @dataclass
@@ -112,7 +120,7 @@ def _with_laws(job: Job, model: Model) -> Outcome:
 def solve_point(job: Job, point: Point) -> Outcome:
     """A fault at this point marks it, and costs no other row. A misspelt name is raised."""
     try:
-        model = instance(job.model, job.fixed | point)
+        model = job.instance(point)
         if job.bounds:
             outcome = _with_bounds(job, model)
         elif not job.is_plain:

@@ -11,7 +11,7 @@ from typing import Any
 from closedform.cases.family import method_of
 from closedform.core.parameters import read_digits
 from closedform.model import Model
-from closedform.study.grid import Grid, Point, instance
+from closedform.study.grid import Grid, Point
 from closedform.study.points import Job, Outcome, solve_point, solve_points
 from closedform.study.table import Sweep
 from closedform.study.vectorised import together
@@ -106,7 +106,7 @@ def sweep_grid(
 def _require_numbers(job: Job, points: Sequence[Point]) -> None:
     for point in points[:10]:
         with suppress(Exception):  # That point is marked later.
-            model = instance(job.model, job.fixed | point)
+            model = job.instance(point)
             break
     else:
         return

@@ -4,6 +4,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from enum import Enum
+from fractions import Fraction
 from functools import cache, partial, reduce
 from itertools import pairwise
 from typing import Any
@@ -47,7 +48,7 @@ OPERATORS = {
         **{"add": "+", "sub": "- −", "mul": "*", "mod": "%"},
     }.items()
     for sign in signs.split()
-} | {"/": lambda top, bottom: exact(top) / bottom}
+} | {"/": lambda top, bottom: top * Fraction(1) / bottom}
 
 
 @cache
@@ -160,6 +161,12 @@ def read_start(method: Family, given: Any) -> State:
             f"from {rules.start}"
         )
     return start
+
+
+def numbers_in(given: Any) -> set[int]:
+    """The whole numbers that a target names, as text or as a state."""
+    text = "" if callable(given) else str(given)[:MAX_LENGTH]
+    return {int(float(word)) for word in re.findall(r"\d{1,15}(?:\.\d+)?(?:[eE]\+?\d(?!\d))?", text)}
 
 
 def named_state(method: Family, given: Any) -> State | None:

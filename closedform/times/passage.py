@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import Any
 
@@ -15,13 +15,17 @@ lazy from scipy.sparse.csgraph import breadth_first_order
 
 from closedform.cases.family import Family
 from closedform.core.values import evaluate
-from closedform.times.conditions import read_condition, read_start
+from closedform.times.conditions import numbers_in, read_condition, read_start
+from closedform.times.fate import Renewed
 from closedform.times.time import Answer, Time, fastest_rate, repeats_along, require_continuous, written_out
 from numeric.basis import Basis, Collecting
+from numeric.chains.axes import landmarks_of
 from numeric.chains.discovery import Discovery
 from numeric.chains.instants import Stepwise
 from numeric.chains.jumps import find_jumps
+from numeric.chains.paths import path_of
 from numeric.chains.region import Region
+from numeric.chains.rules import Rules
 from numeric.chains.states import State, state_text
 from numeric.errors import InputError, LimitError, ModelError
 from numeric.numbers.arithmetic import Arithmetic, NeedsBalls, Number
@@ -82,7 +86,7 @@ class Passage(Time):
         if self.counted:
             return write_falls(asked, self.counted)
         view = Stepwise.of(self.case.rules)
-        rules, start = view.rules, view.inner(self.start)
+        rules, start = replace(view.rules, landmarks=self.rules.landmarks), view.inner(self.start)
 
         def holds(state: State) -> bool:
             return not view.is_instant(state) and self.holds(view.real(state))
@@ -144,24 +148,52 @@ class Passage(Time):
         fastest = None if whole else fastest_rate(self.method, self.start)
         return Absorption(network, arithmetic, fastest=fastest and arithmetic.number(fastest))
 
+    @cached_property
+    def rules(self) -> Rules:
+        """The model's from this start. They may change at the numbers that the condition names, too."""
+        rules, marks = self.case.rules, numbers_in(self.to)
+        path_of(partial(self.holds, self.start), marks)
+        levels = rules.levels and replace(rules.levels, repeats_from=None)
+        return replace(rules, start=self.start, levels=levels, landmarks=[*rules.landmarks, *marks])
+
+    @cached_property
+    def _renewed(self) -> Renewed:
+        return Renewed(self.case, self.rules, self.holds)
+
+    @cached_property
+    def _is_sure(self) -> bool | None:
+        """Whether a passage with no last state has a finite mean. None if that is not known."""
+        return self._renewed.is_sure if self._renewed.is_sure is not None else self._falls or None
+
     def _chances(self, arithmetic: Arithmetic) -> dict[str, Number]:
-        """Of reaching the target, and of not. What drifts away for ever is told by a test."""
-        if self._falls:
+        """Of reaching the target, and of not. How much drifts away for ever is told by a test."""
+        region, is_whole = self.explored
+        if not is_whole and self._is_sure:
+            self._renewed.assumed()
             return {"ends": arithmetic.number(1), "never": arithmetic.number(0)}
 
         def stages() -> Iterator[dict[str, Estimate]]:
-            for chain in (self.chain(arithmetic, stage) for stage in count()):
-                if chain.whole or chain.can_end:
-                    done, never, lost = map(chain.chance, (DONE, NEVER, LOST))
-                    if chain.whole or lost < 1e-13 * done:
-                        yield {
-                            "ends": Estimate(done, lost),
-                            "never": Estimate(never, lost if never > 0 else 0),
-                        }
-                    else:
-                        yield {"ends": Estimate(done, None), "never": Estimate(never + lost, None)}
+            first, before = 0 if is_whole else region.stage_past(landmarks_of(self.rules)), None
+            for chain in (self.chain(arithmetic, stage) for stage in count(first)):
+                if not (chain.whole or chain.can_end):
+                    continue
+                done, never, lost = map(chain.chance, (DONE, NEVER, LOST))
+                if chain.whole or (lost < 1e-13 * done and (never > 0 or self._is_sure is None)):
+                    yield {"ends": Estimate(done, lost), "never": Estimate(never, lost if never > 0 else 0)}
+                elif self._is_sure is False:
+                    yield {"ends": Estimate(done, None), "never": Estimate(never + lost, None)}
+                elif before is not None and lost > 0.999 * before:
+                    raise LimitError(
+                        "the chain drifts away from the target as far as it was followed, and whether it "
+                        "comes back cannot be told; bound the model"
+                    )
+                before = lost
 
         return settled(stages(), arithmetic)
+
+    def is_checked_by_mean(self, chain: Absorption, kind: str) -> bool:
+        """Two parts may agree on a moment because both end before the chain turns back."""
+        return kind == "moment" and not chain.whole
 
     def _has_few_phases(self) -> bool:
         """Then a formula is quick, and needs no note on a cut-off."""
@@ -195,6 +227,9 @@ class Passage(Time):
 
     def number(self, arithmetic: Arithmetic, kind: str, argument: Any) -> Number:
         if kind == "moment" and not self.explored[1]:
+            if argument == 1 and self._renewed.is_sure:
+                with suppress(LimitError):
+                    return self._renewed.mean(arithmetic)
             if arithmetic.bits and (found := self._by_formula(arithmetic, argument)) is not None:
                 return found
             is_quick = self._has_few_phases() or self._falls

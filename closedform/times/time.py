@@ -210,6 +210,10 @@ class Time(ABC):
     def _mean(self) -> Answer:
         return self.answer("moment", 1, None)
 
+    def is_checked_by_mean(self, chain: Absorption, kind: str) -> bool:
+        """Two parts may agree because both miss where jobs wait. The mean is known without them."""
+        return not chain.bounded
+
     def _parts(self, arithmetic: Arithmetic, kind: str, argument: Any) -> Iterator[Absorption]:
         """Ever larger chains, without those that are plainly too small for this question."""
         lost, mean_is_met = 0, (kind, argument) == ("moment", 1)
@@ -217,8 +221,7 @@ class Time(ABC):
             chain = self.chain(arithmetic, stage, kind in ("moment", "transform"))
             if not (chain.whole or chain.can_end):
                 continue
-            if not (chain.bounded or mean_is_met):
-                # Two parts may agree because both miss where jobs wait. The mean is known without them.
+            if not mean_is_met and self.is_checked_by_mean(chain, kind):
                 mean = float(self._mean.value.number)
                 if abs(chain.moment(1).value - mean) > MUCH_LOST * mean:
                     continue
@@ -277,7 +280,7 @@ class Time(ABC):
 
     def answer(self, kind: str, argument: Any, digits: int | None) -> Answer:
         if missing := self.case.left_out:
-            flags = " and ".join(f"{name} ({self.case.parameters[name].flag})" for name in missing)
+            flags = " and ".join(f"{name} ({self.case.parameters[name].flag.strip()})" for name in missing)
             raise InputError(f"{self.command} needs a number for {flags}; derive --law gives formulas")
         with Collecting(Basis()) as basis:
             if self._is_infinite(kind, argument):

@@ -17,7 +17,8 @@ from closedform.times.conditions import read_start
 from closedform.times.time import holds_state, require_continuous, written_out
 from numeric.chains.chain import Chain
 from numeric.chains.growth import Growth, charted_growth, repeating_growth
-from numeric.chains.region import Region
+from numeric.chains.paths import path_of, whole_numbers
+from numeric.chains.region import FAR, Region
 from numeric.chains.states import State
 from numeric.chains.table import as_arrays
 from numeric.errors import ModelError
@@ -28,6 +29,7 @@ from numeric.solvers.cutoffs import settled
 from numeric.solvers.flow import LEAST_POWER, Flow, Network, Readout
 
 MAX_CANCELLATION, FLOAT_ERROR = 100, 3e-14
+NEAR_STATES = 1024
 UNDEFINED = Value(float("nan"), "undefined", None, "is undefined at that time")
 
 
@@ -90,6 +92,14 @@ class Course:
             return charted_growth(replace(self.rules, start=self.start))
         return None
 
+    def _stage_past(self, most: int) -> int:
+        """Where a cut-off is only tested, it must hold the levels at which the rewards may begin."""
+        if self.region.is_small() or (self._chain and not self._chain.tail) or self._growth:
+            return 0
+        marks = set(whole_numbers(list(self.rules.landmarks)))
+        path_of(partial(self.rules.rewards, self.start), marks)
+        return self.region.stage_past(marks, most)
+
     def _is_outrun(self, stage: int, time: Fraction) -> bool:
         network = self._network(FLOATS, stage)[1]
         targets = np.where(network.targets == len(network.start) - 1, len(network.start) + 1, network.targets)
@@ -98,7 +108,7 @@ class Course:
 
     def _stages(self, time: Fraction, arithmetic: Arithmetic) -> Iterator[dict[str | None, Estimate]]:
         lost: Number = 0
-        for stage in count():
+        for stage in count(self._stage_past(NEAR_STATES)):
             flow, states = self._flow(arithmetic, stage)
             if lost > MUCH_LOST and flow.is_slow(time) and self._is_outrun(stage, time):
                 continue
@@ -118,7 +128,9 @@ class Course:
                 if not arithmetic.bits and abs(mean) * MAX_CANCELLATION < losses:
                     raise NeedsBalls
                 found[name] = Estimate(mean, largest and lost * arithmetic.number(largest[name]))
-            yield found
+            is_silent = any(value == 0 and slack is None for value, slack in found.values())
+            if not is_silent or stage >= self._stage_past(FAR):  # Two zeros agree, however far off they are.
+                yield found
 
     def _measures(self, time: Fraction, arithmetic: Arithmetic) -> dict[str, Number]:
         means = {name: x for name, x in settled(self._stages(time, arithmetic), arithmetic).items() if name}

@@ -1,6 +1,6 @@
 """The states nearest to a start, as arrays, with the moves that leave them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +9,14 @@ import numpy as np
 from numeric.chains.instants import Stepwise, pass_through
 from numeric.chains.rules import Rules
 from numeric.chains.search import Search
-from numeric.chains.states import State
+from numeric.chains.states import State, coordinates
 from numeric.errors import LimitError
 from numeric.numbers.arithmetic import Arithmetic
 
 FIRST_SIZE, SMALL = 64, 3000
 MAX_CUT_OFF, MAX_WITH_BATCHES = 300_000, 5000
+FAR, FEW_WITH_BATCHES = 2**15, 2**10
+"""So many states are explored for no better reason than that the rules name a level out there."""
 
 
 def as_moves(
@@ -51,6 +53,17 @@ class Region:
     def is_small(self) -> bool:
         """Whether a quick search finds the whole chain."""
         return self.grow(min(SMALL, self.rules.max_states - 1))
+
+    def stage_past(self, landmarks: Iterable[int], most: int = FAR) -> int:
+        """The first whose states pass each of these levels that `most` states can pass."""
+        most = min(most, self.rules.max_states // 4, FEW_WITH_BATCHES if self.view.batches else most)
+        goal, stage = max((abs(mark) for mark in landmarks if abs(mark) < most), default=0), 0
+        while 2 * (size := FIRST_SIZE << stage) <= most and not self.grow(size):
+            values = (x for state in self.states[:size] for x in coordinates(self.view.real(state)).values())
+            if any(type(x) is int and abs(x) > goal + 1 for x in values):
+                break
+            stage += 1
+        return stage
 
     def size_at(self, stage: int) -> int:
         size: int = FIRST_SIZE << stage

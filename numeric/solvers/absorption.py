@@ -186,6 +186,8 @@ class Absorption:
                 time = point(ceiling if high is None else (low + high) / 2)
             if high is not None and not high - low > close * close * high + (0 if bits else 1e-15 * high):
                 break
+        if not (bits or self.whole) and self.chance(LOST) > goal:  # A larger part is of more use than balls.
+            return unknown
         raise NeedsBalls
 
     def _least(self, level: Fraction) -> Number:

@@ -6,7 +6,7 @@ missing is gathered after an exit. A drift function bounds it; without one, two 
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -171,6 +171,7 @@ class Orthant:
         self.lengths, self.slopes = np.full(len(axes), float(FIRST_LENGTH)), np.zeros(len(axes))
         self._offsets: dict[State, fmpq | None] = {}
         self._cut: _Cut | None = None
+        self._pair: tuple[_Cut, _Cut] | None = None
         self._rounds, self._density = 0, 1.0
 
     @cached_property
@@ -360,8 +361,16 @@ class Orthant:
         text = f"{where}; the relative error from that {how} {10.0**-digits:.0e}"
         remark(Remark(text, digits - 1 if digits < 13 else None))
 
+    def _pairs(self, cut: _Cut, most: int) -> Iterator[tuple[_Cut, _Cut]]:
+        """A cut-off and a larger one. The last pair comes first, or else each question would add states."""
+        if self._pair and self._pair[1] is cut:
+            yield self._pair
+        while self._states_at(lengths := self.lengths * (1 + 0.3 / len(self.axes)) + 1) <= most:
+            self._pair = _, cut = cut, self._grow(lengths)
+            yield self._pair
+
     def _tested(
-        self, rules: Rules, sums: _Sums, totals: dict[str, Number], goal: float, arithmetic: Arithmetic
+        self, rules: Rules, sums: _Sums, first: dict[str, Number], goal: float, arithmetic: Arithmetic
     ) -> dict[str, Number]:
         """The means on a larger cut-off, once they agree with those on the one before."""
         self._last_rises  # noqa: B018  A drift function that gives no bound here has not called for it yet.
@@ -374,8 +383,11 @@ class Orthant:
         why = "no drift function was found that bounds its error" if self.atlas else UNTRACED
         self.rules.basis.update([tested_cutoff(why)])
         floats, most = arithmetic is FLOATS, self.rules.max_states // 2
-        while self._states_at(lengths := self.lengths * (1 + 0.3 / len(self.axes)) + 1) <= most:
-            before, totals = totals, self._sums(rules, self._grow(lengths)).totals(arithmetic)[0]
+        for smaller, larger in self._pairs(sums.cut, most):
+            before, totals = (
+                first if cut is sums.cut else self._sums(rules, cut).totals(arithmetic)[0]
+                for cut in (smaller, larger)
+            )
             means = {name: totals[name] / totals[""] for name in sums.kinds}
             gaps = {name: abs(mean - before[name] / before[""]) for name, mean in means.items()}
             if all(

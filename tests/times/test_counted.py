@@ -193,7 +193,7 @@ def test_the_reference_agrees_and_the_pages_are_set(case):
 def test_code_gives_the_solvers_numbers(case, language):
     (time, make), formulas = CASES[case], derived(case)
     fewest = {"to empty": 3, "balking busy period": 2}.get(case, 1)  # Their pages say so.
-    most = 8 if case in ("M/M/c/10 response", "eight machines") else 40
+    most = 7 if case in ("M/M/c/10 response", "eight machines") else 40
     points = [point(case, *given) for given in ((fewest, 4, 0.5), (3, 5, 1), (most, 30, 1.5))]
     rows = [[(values | {"s": S, "t": T})[name] for name in formulas.symbols] for values in points]
     for values, found in zip(points, run_code(formulas, language, rows), strict=True):

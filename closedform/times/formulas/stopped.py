@@ -26,11 +26,13 @@ _TARGET = object()
 
 
 def _reaching(links: Mapping[State, Mapping[State, object]], is_end: Test) -> set[State]:
-    live: set[State] = set()
-    while more := {
-        x for x, row in links.items() if x not in live and any(y in live or is_end(y) for y in row)
-    }:
-        live |= more
+    sources: dict[State, list[State]] = {}
+    for x, y in ((x, y) for x, row in links.items() for y in row):
+        sources.setdefault(y, []).append(x)
+    live, waiting = set[State](), list(filter(is_end, sources))
+    for y in waiting:
+        waiting += (fresh := set(sources.get(y, ())) - live)
+        live |= fresh
     return live
 
 
