@@ -1,4 +1,4 @@
-"""Quantiles of the setup queue's wait, and a transient against `expm_multiply`."""
+"""Quantiles of the setup queue's wait, formulas of waits, and a transient against `expm_multiply`."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ from scipy.sparse.linalg import expm_multiply
 
 from benchmarks.chains import tandem_moves
 from benchmarks.harness import Row, against, seconds, timed
-from closedform import SetupQueue, transient, waiting_time
+from closedform import Queue, SetupQueue, transient, waiting_time
 from tests.support.networks import Tandem
 
 CAPACITY = 223
@@ -18,6 +18,8 @@ QUEUES = [
     (20, 14, "0.1"),
     (20, 18, "0.1"),
     (20, 14, "0.01"),
+    (20, 14, "0.001"),
+    (20, 14, "1e-9"),
     (200, 140, "0.1"),
     (200, 180, "0.1"),
     (200, 140, "0.01"),
@@ -52,6 +54,8 @@ def rows() -> Iterator[Row]:
     for servers, arrival, setup in QUEUES:
         case = f"99th percentile of the setup queue's wait, c = {servers}, λ = {arrival}, μ = 1, α = {setup}"
         yield timed(case, seconds(partial(percentile, servers, arrival, setup), 3 if servers < 100 else 1))
+    for name, queue in (("M/E₂/1", Queue("M/E2/1")), ("M/M/c/K, c and K symbolic", Queue("M/M/c/K"))):
+        yield timed(f"Derive the wait in {name}", seconds(lambda: waiting_time(queue).derive().text()))  # noqa: B023
     for time in (1, 5):
         (ours, own_time), (theirs, their_time) = (once(route, time) for route in (by_rules, by_scipy))
         assert math.isclose(ours, theirs, rel_tol=1e-10)
