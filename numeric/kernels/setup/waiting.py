@@ -22,7 +22,7 @@ from numeric.solvers.compiler import Compiled
 from numeric.solvers.flow import FLOAT_TICKS, Network, poisson
 
 MAX_STATES, MAX_CELLS, MAX_SWEPT = 12_000_000, 5_000_000, 200_000_000
-COMPILED = Compiled(stencil.tick, [], worthwhile=150_000)
+COMPILED = Compiled(stencil.tick, [stencil.total], worthwhile=150_000)
 
 
 def _probabilities(queue: Queue, least: float) -> tuple[np.ndarray, float]:
