@@ -12,6 +12,7 @@ from closedform.cases.case import Case
 from closedform.cases.family import Family
 from closedform.core.values import evaluate
 from numeric.basis import CUTOFF, assume
+from numeric.chains.region import MAX_CUT_OFF
 from numeric.chains.rules import Rules
 from numeric.chains.states import State
 from numeric.errors import InputError, PrecisionError, UnstableError
@@ -31,13 +32,16 @@ class Renewed:
             transitions=lambda state: [(rules.start, 1)] if holds(state) else rules.transitions(state),
             rewards=lambda state: {"reached": holds(state), "running": not holds(state)},
             basis=renewed.found,
+            max_states=min(rules.max_states, MAX_CUT_OFF),
         )
 
     @cached_property
     def is_sure(self) -> bool | None:
         """Whether the passage has a finite mean. None if the solvers cannot tell."""
         try:
-            return evaluate(self._method.measures, None)["reached"].text != "0"
+            if evaluate(self._method.measures, None)["reached"].text != "0":
+                return True
+            return None if self._method.case.found.of("sampled") else False  # A cut-off may just fall short.
         except UnstableError:
             return False
         except InputError, PrecisionError:

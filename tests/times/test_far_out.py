@@ -37,6 +37,18 @@ def test_a_gambler_is_ruined_or_wins_however_the_goal_is_written(to):
     assert [law.probability, law.mean] == [1, close(2499)]
 
 
+def test_a_target_beyond_the_cut_off_of_untraced_rules_is_reached():
+    def rules(top):
+        def transitions(state):
+            n, _ = state
+            return [((n + 1, 0), int(n < top)), ((n - 1, 0), 2 * math.sqrt(n)), ((n, 1), int(n >= 40))]
+
+        return own(transitions, start=(0, 0))
+
+    endless, finite = (passage_time(rules(top), "state[1] = 1") for top in (math.inf, 90))
+    assert endless.mean == close(finite.mean)
+
+
 def test_a_reward_that_begins_far_out_is_not_zero():
     model = queue(lambda n: n + 1, lambda n: 2 * n, lambda n: {"alarm": n >= 300})
     assert transient(model, 5)[5].alarm == close(((1 - math.exp(-5)) / (2 - math.exp(-5))) ** 300, 11)
