@@ -21,6 +21,11 @@ Lookup = Callable[[str], Any]
 """From the name of one of a model's rules, such as "transitions", to that rule; None if it has none."""
 
 
+def is_default_jobs(jobs: Any) -> bool:
+    """Whether this is the rule `jobs` of a model that has none of its own."""
+    return getattr(jobs, "__qualname__", "") == "Model.jobs"
+
+
 @dataclass(frozen=True)
 class Source:
     """Where a case comes from."""
@@ -62,6 +67,11 @@ class Case(Setting):
     def counts(self) -> list[str]:
         """The names of the whole numbers that were left out."""
         return [name for name in self.left_out if isinstance(self.parameters[name], Count)]
+
+    @property
+    def minimums(self) -> dict[str, int]:
+        """The least value of each of those."""
+        return {name: vars(self.parameters[name])["minimum"] for name in self.counts}
 
     def at_counts(self, values: Mapping[Any, Any]) -> Case:
         """With numbers for those, given by their symbols."""

@@ -77,7 +77,7 @@ class Family(Method):
         case, jobs = self.case, self.case.rule("jobs")
         if case.counts and case.is_watched:
             symbols = {name: case.symbols[name] for name in case.counts}
-            minimums = {symbol: vars(case.parameters[name])["minimum"] for name, symbol in symbols.items()}
+            minimums = {symbols[name]: least for name, least in case.minimums.items()}
             rules = lambda counts: case.at_counts(counts).rules  # noqa: E731
             return Counted(Counts(symbols, minimums, case.rule, rules, case.measures, case.found))
         own = not jobs.__module__.startswith("closedform.")

@@ -384,6 +384,11 @@ class Sheet:
             self.introduce(symbol, meaning)
         return self._define(symbol, value, computed)
 
+    def keep(self, name: str, meaning: str, value: Any, computed: Any = None, shown: Any = None) -> Expr:
+        """As `let`, for a quantity that keeps its name in short forms."""
+        self.kept[symbol := self.let(name, value, computed, shown=shown)] = self.prose(meaning)
+        return symbol
+
     def _define(self, symbol: Expr, value: Any, computed: Any = None) -> Expr:
         if symbol in self.definitions:
             raise ModelError(f"the symbol {symbol} is defined twice in the derivation; rename the measure")

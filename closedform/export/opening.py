@@ -151,7 +151,8 @@ def _results(sheet: Sheet, printed: list[str]) -> Iterator[Step]:
         named = [_named(sheet, left) for left in dict.fromkeys(f.left for f in featured)]
         yield Step(prose("and {} " + ("are" if named[1:] else "is"), series(named)), featured)
     for formula in formulas:  # One result may be written in another.
-        where.pop(formula.left, None), meanings.pop(formula.left, None)
+        where.pop(formula.left, None)
+        meanings.pop(formula.left, None)
     if where:
         explained = [(New(s), m if isinstance(m, Prose) else sheet.prose(m)) for s, m in meanings.items()]
         yield Step(prose("with" if (own := definitions(where)) else ""), own, meanings=explained)

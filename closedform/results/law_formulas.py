@@ -127,13 +127,12 @@ class LawFormulas(Derivation):
             if set_by(type(self.model.model), name) not in sheet.arguments:
                 raise unknown("symbolic parameter", name, sheet.arguments)
         point = self.model.replace(**given)
-        point.__method__.case.require_numbers("evaluate")
-        case = point.__method__.case
+        (case := point.__method__.case).require_numbers("evaluate")
         # A move is lost at the end of a parameter's range, and the job's chain may be another.
         at_edge = any(case[n] in case.parameters[n].edges for n in rates.keys() & case.parameters.keys())
         if rates and not (
             (self._altered or not at_edge)
-            and covers(sheet, point.__method__.case)
+            and covers(sheet, case)
             and ("tail" not in sheet.results or _poles_are_apart(sheet, point.__method__))
         ):
             if self._altered:

@@ -10,7 +10,7 @@ from typing import Any
 
 lazy import numpy as np
 
-from closedform.cases.case import Case
+from closedform.cases.case import Case, is_default_jobs
 from closedform.cases.family import Family
 from closedform.core.parameters import Choice, read_as
 from closedform.core.values import evaluate
@@ -102,7 +102,7 @@ class Line(Time):
 
     @cached_property
     def _traced(self) -> Rules:
-        if getattr(self._jobs, "__qualname__", "") != "Model.jobs":
+        if not is_default_jobs(self._jobs):
             return self.rules
         return replace(self.rules, rewards=lambda state: {"waiting": self.waiting(self.view.real(state))})
 

@@ -11,6 +11,7 @@ from itertools import count
 from operator import attrgetter, itemgetter
 from typing import Any, ClassVar, Self, cast
 
+from closedform.cases.case import is_default_jobs
 from closedform.cases.family import Family
 from closedform.core.parameters import Amount, Count, Probability, read_as
 from closedform.core.values import INFINITE, Value, evaluate
@@ -90,7 +91,7 @@ def repeats_along(method: Family) -> Levels | None:
 def jobs_of(method: Family) -> Callable[[State], Any]:
     """The count of jobs, in a form that can be traced on the level."""
     jobs, start = method.case.rule("jobs"), method.case.rules.start
-    if getattr(jobs, "__qualname__", "") != "Model.jobs":
+    if not is_default_jobs(jobs):
         return cast(Callable[[State], Any], jobs)
     if isinstance(start, int):
         return lambda state: state
@@ -180,7 +181,7 @@ class Time(ABC):
         """The same time with small numbers for the counts that are symbols, or else with larger ones."""
         if not self.case.counts:
             return self
-        minimums = {name: vars(self.case.parameters[name])["minimum"] for name in self.case.counts}
+        minimums = self.case.minimums
         refusals: list[tuple[bool, InputError]] = []
         for counts in (*samples(minimums, reversed(SAMPLE_SCALES)), minimums):
             method = None

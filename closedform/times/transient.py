@@ -15,9 +15,9 @@ from closedform.cases.family import Family
 from closedform.core.values import Value, evaluate
 from closedform.times.conditions import read_start
 from closedform.times.time import holds_state, require_continuous, written_out
+from numeric.chains.axes import landmarks_of
 from numeric.chains.chain import Chain
 from numeric.chains.growth import Growth, charted_growth, repeating_growth
-from numeric.chains.paths import path_of, whole_numbers
 from numeric.chains.region import FAR, Region
 from numeric.chains.states import State
 from numeric.chains.table import as_arrays
@@ -92,13 +92,15 @@ class Course:
             return charted_growth(replace(self.rules, start=self.start))
         return None
 
+    @cached_property
+    def _landmarks(self) -> set[int]:
+        return landmarks_of(replace(self.rules, start=self.start), self.rules.rewards)
+
     def _stage_past(self, most: int) -> int:
         """Where a cut-off is only tested, it must hold the levels at which the rewards may begin."""
         if self.region.is_small() or (self._chain and not self._chain.tail) or self._growth:
             return 0
-        marks = set(whole_numbers(list(self.rules.landmarks)))
-        path_of(partial(self.rules.rewards, self.start), marks)
-        return self.region.stage_past(marks, most)
+        return self.region.stage_past(self._landmarks, most)
 
     def _is_outrun(self, stage: int, time: Fraction) -> bool:
         network = self._network(FLOATS, stage)[1]

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
-from closedform.cases.case import Case
+from closedform.cases.case import Case, is_default_jobs
 from closedform.cases.family import Family
 from closedform.structures.counted import Counted
 from closedform.structures.counted.reading import Reading, only_coordinate
@@ -62,7 +62,7 @@ class _View:
 
     def counting(self, state: State) -> Any:
         own = self.case.rule("jobs")
-        return values_of(state)[0] if getattr(own, "__qualname__", "") == "Model.jobs" else own(state)
+        return values_of(state)[0] if is_default_jobs(own) else own(state)
 
     @classmethod
     def family(cls, time: Any, way: int) -> Family:

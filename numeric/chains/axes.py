@@ -3,7 +3,7 @@
 import heapq
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, is_dataclass, replace
 from functools import partial
@@ -84,10 +84,10 @@ def horizon(rules: Rules, axes: Axes, most: int) -> int:
     return min(level, most)
 
 
-def landmarks_of(rules: Rules) -> set[int]:
-    """The whole numbers that the rules have in sight, at which they may change."""
+def landmarks_of(rules: Rules, rule: Callable[[State], object] | None = None) -> set[int]:
+    """The whole numbers that a rule has in sight, at which it may change. By default, the transitions."""
     found = set(whole_numbers(list(rules.landmarks)))
-    path_of(partial(rules.events, rules.start), found)
+    path_of(partial(rule or rules.events, rules.start), found)
     return found
 
 

@@ -97,8 +97,8 @@ def write_settled(asked: Asked, up: Expr, down: Expr) -> Expr:
     sheet, s = asked.sheet, asked.s
     with sheet.headline():
         sheet.say("Far out the rates stay the same, so {#fall} is a quadratic. Its positive root {+H} is")
-        root = sheet.let("H", 2 / (s + down - up + sympy.sqrt((s + down - up) ** 2 + 4 * s * up)))
-    sheet.kept[root] = sheet.prose("the transform of the tail of a fall far out")
+        value = 2 / (s + down - up + sympy.sqrt((s + down - up) ** 2 + 4 * s * up))
+        root = sheet.keep("H", "the transform of the tail of a fall far out", value)
     sheet.claim(
         "the root obeys the recursion of the falls", lambda: [(root, tail_transform(s, up, down, root))]
     )

@@ -98,7 +98,7 @@ class _Falls:
 
         def name(kind: str, _: int, value: Expr) -> Expr:
             if kind == "rate" and not value.is_Atom and value not in named:
-                named[value] = self._keep(f"r_{len(named) + 1}", value, "a factor from weight to weight")
+                named[value] = self.sheet.keep(f"r_{len(named) + 1}", "a factor from weight to weight", value)
             return named.get(value, value)
 
         found = weights_along(ratios, n, self.tails.j, name, self.reading.facts)
@@ -109,10 +109,6 @@ class _Falls:
         # The line puts stretches in order on its own levels.
         parts = self._moved(self._joined(self._moved(self.stretches, -1), self._moved(blocks, -1)))
         return [Stretch(a, b, (found[k], d.subs(LEVEL, n), passed)) for a, b, (_, d, passed, k) in parts]
-
-    def _keep(self, name: str, value: Expr, meaning: str, shown: Expr = None) -> Expr:
-        self.sheet.kept[symbol := self.sheet.let(name, value, shown=shown)] = self.sheet.prose(meaning)
-        return symbol
 
     def write_mean(self) -> Expr:
         sheet, n, j = self.sheet, self.n, self.sheet.dummy("i", integer=True)
@@ -133,7 +129,7 @@ class _Falls:
                 return value
             if (number := next(numbers)) == 1:
                 sheet.say("Stretch by stretch, the sums {+S_k} that this takes are")
-            return self._keep(f"S_{number}", value, "a sum over one stretch")
+            return sheet.keep(f"S_{number}", "a sum over one stretch", value)
 
         for place, (first, past, (weights, back, is_passed)) in reversed(list(enumerate(parts))):
             if is_passed:
@@ -199,14 +195,14 @@ class _Falls:
             several = "The falls are independent, so the product {+G} of their transforms is"
             sheet.say("The one fall has the transform {+G}:" if is_one else several)
             product = each if is_one else sympy.Product(each, (self.n, 1, self.distance))
-            transform = self._keep("G", transform, "the transform by the recursion", product)
+            transform = sheet.keep("G", "the transform by the recursion", transform, shown=product)
             if moments[1:] and not is_one:
                 self._write_leibniz()
         named = [self.write_mean()]
         with sheet.unprinted():
             for order, moment in enumerate(moments[1:], 2):
                 name = f"{'m' if is_one else 'M'}^({order})_{str(self.distance).replace(' ', '')}"
-                named.append(self._keep(name, moment, "a moment by the recursion"))
+                named.append(sheet.keep(name, "a moment by the recursion", moment))
         sheet.section("The law")
         write_moments(sheet, named, moments[:1])
         write_transform(self.asked, transform)

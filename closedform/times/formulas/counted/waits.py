@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import dropwhile
 from typing import Any
 
@@ -66,25 +67,25 @@ class _Writer:
         self.sums = Sums(self.sheet, replace(reading, rewards=listed))
         self.n, self.tails = self.sums.n, self.sums.tails
 
-    def let(self, name: str, meaning: str, value: Expr, computed: Expr = None, shown: Expr = None) -> Expr:
-        self.sheet.kept[symbol := self.sheet.let(name, value, computed, shown=shown)] = self.sheet.prose(
-            meaning
-        )
-        return symbol
-
     def write_flow(self) -> None:
         sheet = self.sheet
         sheet.section("What an arrival finds")
         flow = sheet.family("b")[self.n] * sheet.family("w")[self.n] / self.scale
         sheet.say("An arrival finds {$n} jobs in proportion to {}. The sum {+A} of those weights is", flow)
-        self.whole = self.let("A", "the arrivals' total weight", self.sums.total(self.rewards["arrivals"]))
+        self.whole = self.sheet.keep(
+            "A", "the arrivals' total weight", self.sums.total(self.rewards["arrivals"])
+        )
 
     def mean(self, reward: list[Stretch]) -> tuple[Expr, Expr]:
         """The reward's weighted sum over that of the arrivals; and the same for code."""
         return self.sums.total(reward) / self.whole, self.in_code(reward)
 
+    @cached_property
+    def _arrivals(self) -> Expr | None:
+        return running_mean(self.reading, self.rewards["arrivals"], self.tails)
+
     def in_code(self, reward: list[Stretch]) -> Expr:
-        top, bottom = (running_mean(self.reading, f, self.tails) for f in (reward, self.rewards["arrivals"]))
+        top, bottom = running_mean(self.reading, reward, self.tails), self._arrivals
         return self.sums.total(reward) / self.whole if top is None or bottom is None else top / bottom
 
     def write_mean(self, line: Any) -> None:
@@ -99,7 +100,7 @@ class _Writer:
     def write_geometric(self, speed: Expr, service: Expr | None) -> None:
         self.write_flow()
         self.sheet.say("The chance {+C} that it has to wait is")
-        waits = self.let("C", "the chance of a wait", *self.mean(self.rewards["delayed"]))
+        waits = self.sheet.keep("C", "the chance of a wait", *self.mean(self.rewards["delayed"]))
         self.sheet.kept |= {
             s: words for s, words in self.sheet.meanings.items() if s in self.sheet.definitions
         }
@@ -143,7 +144,7 @@ class _Stages:
 
         writer, (looped,) = self.writer, self._looped(step, [ZERO], lambda ratio, _: ratio * z)
         total = writer.sums.total(self.flows, z, self.first - 1) / writer.whole
-        return writer.let("G", "the stages' part of the transform", total, self.unit * looped)
+        return self.sheet.keep("G", "the stages' part of the transform", total, self.unit * looped)
 
     def series(self, x: Expr, q: Expr) -> Expr:
         """The chance that the time is not over, but for the factor exp(−x), if it has a stage."""
@@ -171,11 +172,11 @@ class _Stages:
         printed = sympy.Add(*terms) / writer.whole
         if writer.line.past != sympy.oo:
             self.sheet.say("The tail needs the sum {+U}:")
-            return writer.let("U", "a double sum", printed, looped)
+            return self.sheet.keep("U", "a double sum", printed, looped)
         with self.sheet.headline():
             self.sheet.say("The series {+U} in the tail is")
             loads = {x: e for x, e in self.sheet.definitions.items() if x not in self.sheet.kept}
-            return writer.let("U", "a double series", looped, shown=printed.xreplace(loads))
+            return self.sheet.keep("U", "a double series", looped, shown=printed.xreplace(loads))
 
 
 def _write_stages(writer: _Writer, servers: Expr, speed: Expr, service: Expr | None) -> None:
@@ -186,7 +187,7 @@ def _write_stages(writer: _Writer, servers: Expr, speed: Expr, service: Expr | N
     stages, prompt = _Stages(writer, servers, speed, flows), ZERO
     if servers != writer.line.bottom:
         sheet.say("The chance {+B} that it is served at once is")
-        prompt = writer.let("B", "the chance of no wait", *writer.mean(writer.rewards["prompt"]))
+        prompt = sheet.keep("B", "the chance of no wait", *writer.mean(writer.rewards["prompt"]))
     equal_stages.say_stages(sheet, writer.n, servers, speed, service)
     sheet.say(
         "So the moment of order {$k} of those stages is the mean product of {$k} rising factors from their "
@@ -195,10 +196,10 @@ def _write_stages(writer: _Writer, servers: Expr, speed: Expr, service: Expr | N
     )
     pairs = [stages.moment(order) for order in range(1, asked.order + 1)]
     if service is not None:
-        waits = [writer.let(f"W_{k}", "a moment of the wait", *pair) for k, pair in enumerate(pairs, 1)]
+        waits = [sheet.keep(f"W_{k}", "a moment of the wait", *pair) for k, pair in enumerate(pairs, 1)]
         pairs = [[moment, moment] for moment in equal_stages.with_service(waits, service)]
     sheet.say("One stage has the transform {+phi}, and its powers add up to {+G}:")
-    generating = stages.generating(writer.let("phi", "the transform of one stage", speed / (speed + asked.s)))
+    generating = stages.generating(sheet.keep("phi", "the transform of one stage", speed / (speed + asked.s)))
     x, q = speed * asked.t, 0 if service is None else cancel(1 - service / speed)
     tail = stages.series(x, q) * sympy.exp(-x)
     sheet.section("The law")

@@ -9,6 +9,7 @@ from typing import Any
 import sympy
 
 from closedform.algebra.rational import cancel, is_zero
+from closedform.cases.case import is_default_jobs
 from closedform.core.steps import Expr, expression
 from numeric.chains.atlas import Atlas, Cell, chart
 from numeric.chains.axes import unbounded_axes
@@ -51,7 +52,7 @@ class Counted:
             return None
         if len(axes) > 1 and compares_coordinates(rules, axes):
             return None
-        is_level = getattr(jobs, "__qualname__", "") == "Model.jobs"
+        is_level = is_default_jobs(jobs)
 
         def count(state: State) -> Any:
             return sum(axes.point(state)) if is_level else jobs(view.real(state))

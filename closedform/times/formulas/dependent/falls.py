@@ -92,9 +92,7 @@ class _Falls:
     def _keep(self, name: str, value: Expr, meaning: str) -> Expr:
         """What only its recursion defines."""
         with self.sheet.unprinted():
-            symbol = self.sheet.let(name, value)
-        self.sheet.kept[symbol] = self.sheet.prose(meaning)
-        return symbol
+            return self.sheet.keep(name, meaning, value)
 
     def far_moments(self) -> list[Expr]:
         """Of the fall from the top, from the order 0 on."""
